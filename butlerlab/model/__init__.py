@@ -1,0 +1,1 @@
+"""Designs, settings and measured data. No I/O."""

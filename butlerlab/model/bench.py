@@ -1,0 +1,125 @@
+"""The contents of a bench file."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, model_validator
+
+from butlerlab.model.limits import Limits
+from butlerlab.model.settings import Frequency, NotNegative, Positive, Settings
+from butlerlab.model.simulation import Simulation
+
+MAX_POINTS = 200_001
+MAX_ANGLES = 36_001
+
+
+class InstrumentSettings(Settings):
+    timeout_s: Annotated[float, Field(gt=0, le=3600)] = 5.0
+    options: dict[str, Any] = Field(default_factory=dict)
+
+
+class VnaSettings(InstrumentSettings):
+    resource: str
+    model: str | None = None
+    visa_library: str = "@py"
+    ports: Literal[2, 4] | None = None
+    max_power_dbm: float = 0.0
+    allow_uncorrected: bool = False
+
+
+class SweepSettings(Settings):
+    start: Frequency | None = None
+    stop: Frequency | None = None
+    points: Annotated[int, Field(ge=1, le=MAX_POINTS)] | None = None
+    if_bandwidth: Frequency | None = None
+    power_dbm: float | None = None
+    averages: Annotated[int, Field(ge=1, le=999)] | None = None
+
+    @model_validator(mode="after")
+    def _rising(self) -> Self:
+        if self.start and self.stop and self.start > self.stop:
+            raise ValueError("start is above stop. Exchange them")
+        return self
+
+
+class TurntableSettings(InstrumentSettings):
+    model: str
+    port: str
+    baud: Annotated[int, Field(gt=0)] | None = None
+    sense: Literal["ccw", "cw"] = "ccw"
+    offset_deg: float = 0.0
+    min_deg: Annotated[float, Field(le=0)] = -20.0
+    max_deg: NotNegative = 380.0
+    speed_deg_s: Positive = 12.0
+    acceleration_deg_s2: Positive = 20.0
+    settle_s: NotNegative = 0.2
+    tolerance_deg: Positive = 0.05
+    direction: Literal["positive", "negative"] = "positive"
+    approach_deg: NotNegative = 1.0
+
+    @property
+    def sign(self) -> int:
+        """The sense in which every move ends and every scan runs."""
+        return 1 if self.direction == "positive" else -1
+
+    @property
+    def azimuth_per_deg(self) -> int:
+        """A table that turns counter-clockwise moves the probe clockwise in the array's frame."""
+        return -1 if self.sense == "ccw" else 1
+
+
+class SwitchSettings(InstrumentSettings):
+    model: str = "minicircuits"
+    resource: str
+    outputs_resource: str | None = None
+    inputs: str = "A"
+    outputs: str = "B"
+    ways: Annotated[int, Field(ge=2, le=32)] = 4
+    settle_s: NotNegative = 0.02
+
+
+class ChamberSettings(Settings):
+    range_m: Positive | None = None
+    probe_gain_dbi: float | None = None
+    probe_size_m: NotNegative = 0.0
+
+
+class GuardSettings(Settings):
+    retries: Annotated[int, Field(ge=0, le=20)] = 2
+    max_change_db: Annotated[float, Field(lt=0)] = -20.0
+    catch_repeats: bool = True
+    manual_drift_check: bool = False
+
+
+class UncertaintySettings(Settings):
+    """The standard deviation of one mating of one connector."""
+
+    connector_deg: NotNegative = 0.0
+    connector_db: NotNegative = 0.0
+
+
+class Bench(Settings):
+    """A bench file. With `[simulation]` and no `[vna]`, the instruments are simulated inside the process."""
+
+    design: str = "planar-2x2"
+    vna: VnaSettings | None = None
+    sweep: SweepSettings = SweepSettings()
+    turntable: TurntableSettings | None = None
+    switch: SwitchSettings | None = None
+    chamber: ChamberSettings = ChamberSettings()
+    guards: GuardSettings = GuardSettings()
+    uncertainty: UncertaintySettings = UncertaintySettings()
+    limits: Limits | None = None
+    simulation: Simulation | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.vna is None and (self.simulation is None or self.turntable or self.switch):
+            raise ValueError('there is no [vna] table. Add one with resource = "TCPIP0::...", or run `butlerlab init`')
+        if self.vna and self.sweep.power_dbm is not None and self.sweep.power_dbm > self.vna.max_power_dbm:
+            raise ValueError(
+                f"sweep.power_dbm is above the ceiling of {self.vna.max_power_dbm:g} dBm. "
+                "Lower it, or raise vna.max_power_dbm"
+            )
+        return self

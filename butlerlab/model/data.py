@@ -1,0 +1,159 @@
+"""Measured data, from whatever source. A term that was not measured is NaN, never 0."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+
+from butlerlab.model.bench import ChamberSettings, UncertaintySettings
+from butlerlab.model.design import Design
+from butlerlab.model.limits import Limits
+from butlerlab.model.units import UNKNOWN, Complexes, Flags, Floats
+
+MAX_PORTS = 64
+NO_FREQUENCY = np.array([np.nan])
+"""The axis of data that does not say at which frequency it was taken."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """Something that the reader should know. `code` is stable; `message` is for people."""
+
+    code: str
+    message: str
+    severity: Literal["fault", "warning", "info"] = "warning"
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """S-parameters shaped (frequency, port, port). A file may give a term's gain alone, or its phase alone."""
+
+    frequency_hz: Floats
+    s: Complexes
+    has_phase: Flags
+    has_gain: Flags
+    z0: Floats
+    notes: tuple[Finding, ...] = ()
+    simulated: bool = False
+
+    @classmethod
+    def of(cls, frequency_hz: Floats, s: Complexes, **more: Any) -> Sweep:
+        whole = np.ones(s.shape[1:], dtype=bool)
+        return replace(cls(frequency_hz, s, whole, whole, np.full(len(whole), 50.0)), **more)
+
+    @property
+    def known(self) -> Flags:
+        return np.asarray(~np.isnan(self.s).all(axis=0))
+
+    def part(self, ports: Sequence[int]) -> Sweep:
+        """These ports alone, in this order."""
+        both = np.ix_(ports, ports)
+        s, z0 = self.s[:, both[0], both[1]], self.z0[list(ports)]
+        return replace(self, s=s, z0=z0, has_phase=self.has_phase[both], has_gain=self.has_gain[both])
+
+
+@dataclass(frozen=True)
+class Connection:
+    """One sweep of the unit: `ports[i]` was on port i of the sweep, by way of the bench's `leads[i]`."""
+
+    name: str
+    ports: tuple[str, ...]
+    sweep: Sweep
+    leads: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """The whole unit as one sweep, in the order of `Design.labels`.
+
+    `estimated` marks terms seen through a switch, which a thru corrects only roughly and in magnitude.
+    `sigma` is the standard uncertainty of each term: of its log magnitude (real) and its phase (imaginary).
+    """
+
+    sweep: Sweep
+    estimated: Flags
+    sigma: Complexes
+
+    def certain(self) -> Sweep:
+        return replace(self.sweep, s=np.where(self.estimated, UNKNOWN, self.sweep.s))
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """The field of one beam or element, shaped (angle, frequency), at rising azimuths in [0°, 360°)."""
+
+    azimuth_deg: Floats
+    frequency_hz: Floats
+    field: Complexes
+    has_phase: bool = True
+    leads: tuple[str, ...] = ()
+    angle_sigma_deg: float = 0.0
+
+
+@dataclass(frozen=True)
+class Track:
+    """The raw sweeps of one beam during one continuous pass, with the times and read-backs that place them."""
+
+    label: str
+    leads: tuple[str, ...]
+    frequency_hz: Floats
+    field: Complexes
+    windows_s: Floats
+    """(sweep, 2): when each was triggered, and when its end was reported."""
+    readbacks: Floats
+    """(read-back, 3): when it was asked for, when it came, and the table's angle."""
+    velocity_deg_s: float
+    sweep_time_s: float
+    averages: int
+    resolution_deg: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recording:
+    thru: tuple[Connection, ...] = ()
+    switched: bool = False
+    drift: complex | None = None
+    """The log of the ratio between the first sweep, repeated at the end, and the first sweep."""
+
+
+@dataclass(frozen=True)
+class PathSet(Recording):
+    connections: tuple[Connection, ...]
+    matings: int = 2
+    """How many connector matings can differ between two paths of one port, for each path."""
+
+
+@dataclass(frozen=True)
+class Scan(Recording):
+    """Patterns as they were recorded: sweeps at rest, and tracks still to be put on the planned grid."""
+
+    patterns: dict[str, Pattern]
+    tracks: tuple[Track, ...] = ()
+    labels: tuple[str, ...] = ()
+    table_deg: tuple[float, ...] = ()
+    azimuth_deg: tuple[float, ...] = ()
+    step_deg: float = 0.0
+
+
+@dataclass
+class Dataset:
+    """Everything read about one unit, before any correction. Several path sets are repeats."""
+
+    design: Design
+    paths: list[PathSet] = field(default_factory=list)
+    beams: Scan | None = None
+    elements: Scan | None = None
+    reference: PathSet | None = None
+    thru: tuple[Connection, ...] = ()
+    """For the recordings that bring none of their own."""
+    limits: Limits | None = None
+    chamber: ChamberSettings = field(default_factory=ChamberSettings)
+    uncertainty: UncertaintySettings = field(default_factory=UncertaintySettings)
+    serial: str | None = None
+    simulated: bool = False
+    notes: list[Finding] = field(default_factory=list)
+    sources: list[dict[str, str]] = field(default_factory=list)
+    assignment: dict[str, str] = field(default_factory=dict)
