@@ -1,0 +1,1 @@
+"""Turntable drivers. They speak the protocol; limits, deadlines and backlash are the job of the caller."""
