@@ -1,0 +1,1 @@
+"""Simulated turntable controllers: one mechanism, and a dialect for each."""

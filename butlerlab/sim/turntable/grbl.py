@@ -1,0 +1,156 @@
+"""GRBL 1.1 on an Arduino, and grblHAL on a board with native USB."""
+
+from __future__ import annotations
+
+import re
+import time
+
+from butlerlab.sim.server import Device
+from butlerlab.sim.turntable.mechanism import top_rates
+from butlerlab.sim.world import World
+
+_STEPS_PER_DEG = 100
+
+
+class Grbl(Device):
+    """It reports in work coordinates, from an offset that someone left in its EEPROM."""
+
+    message_pattern = re.compile(rb"[?!~\x18\x85]|[^?!~\x18\x85\r\n]*[\r\n]")
+    baud = 115200
+    one_client = True
+    banner = "Grbl 1.1h ['$' for help]"
+    version = "[VER:1.1h.20190830:SIMULATED]\r\n[OPT:V,15,128]"
+    axes = 3
+    resets_on_open = True
+
+    def __init__(self, world: World) -> None:
+        super().__init__(world)
+        self._table = world.table
+        speed, acceleration = top_rates(world.clock)
+        self.settings = {10: 0, 13: 0, 20: 0, 22: 0, 130: 360}
+        self.settings |= {100: _STEPS_PER_DEG, 110: round(60 * speed), 120: round(acceleration)}
+        self._g54, self._g92 = 17.5, 0.0
+        self._state = ""
+        self._moves = self._reports = 0
+        self._stale_deg: float | None = None
+        self._stale_until_s = 0.0
+
+    def greet(self) -> bytes:
+        if not self.resets_on_open:
+            return b""
+        self._table.set_counter(0.0)
+        time.sleep(0.02)  # the boot loader
+        return self._boot(alarm=False)
+
+    def inject(self, fault: str) -> None:
+        if fault != "reset":
+            super().inject(fault)
+        self._table.set_counter(0.0)
+        self.send(self._boot(alarm=False))
+
+    def handle(self, message: bytes) -> bytes:
+        if message == b"?":
+            self._table.poll()
+        if self._table.tripped and not self._table.moving:
+            self._table.tripped, self._state = False, "Locked"
+            return b"ALARM:1\r\n[MSG:Reset to continue]\r\n"
+        if message == b"\x18":
+            lost = self._table.moving
+            self._table.halt()
+            return b"ALARM:3\r\n" * lost + self._boot(alarm=lost or self._state in ("Locked", "Alarm"))
+        if self._state == "Locked":
+            return b""
+        if message == b"?":
+            return self._status()
+        if message in (b"\x85", b"!", b"~"):
+            if message == b"~" or not self._table.moving:
+                changes = {(b"!", ""): "Hold:0", (b"~", "Hold:0"): ""}
+                self._state = changes.get((message, self._state), self._state)
+            else:
+                self._table.brake()
+            return b""
+        if self._state == "Hold:0":
+            return b""
+        return f"{self._line(message.decode('latin-1').strip().upper().replace(' ', ''))}\r\n".encode()
+
+    def _boot(self, *, alarm: bool) -> bytes:
+        self._g92, self._reports, self._table.tripped = 0.0, 0, False
+        self._state = "Alarm" if alarm or self.settings[22] else ""
+        return (f"\r\n{self.banner}\r\n" + "[MSG:'$H'|'$X' to unlock]\r\n" * bool(self._state)).encode()
+
+    def _vector(self, x: float) -> str:
+        text = f"{x / 25.4:.4f}" if self.settings[13] else f"{x:.3f}"
+        return text + ",0.000" * (self.axes - 1)
+
+    def _machine_deg(self) -> float:
+        return round(self._table.counter_deg * _STEPS_PER_DEG) / _STEPS_PER_DEG
+
+    def _status(self) -> bytes:
+        state, machine_deg = self._state or ("Jog" if self._table.moving else "Idle"), self._machine_deg()
+        if self._stale_deg is not None and self.world.clock.now() < self._stale_until_s:
+            state, machine_deg = "Idle", self._stale_deg  # now and then a report gets in ahead of the move
+        self._stale_deg = None
+        offset = self._g54 + self._g92
+        place = (
+            f"MPos:{self._vector(machine_deg)}"
+            if self.settings[10] & 1
+            else f"WPos:{self._vector(machine_deg - offset)}"
+        )
+        extra = f"|WCO:{self._vector(offset)}" if self._reports % 20 == 0 else ""
+        self._reports += 1
+        return f"<{state}|{place}|FS:0,0{extra}>\r\n".encode()
+
+    def _line(self, line: str) -> str:
+        if not line:
+            return "ok"
+        if line.startswith("$J="):
+            return "error:8" if self._state else self._jog(line[3:])
+        if line.startswith("$") and self._table.moving:
+            return "error:8"
+        if line.startswith("$"):
+            return self._system(line)
+        if self._state or self._table.moving:
+            return "error:9"
+        if match := re.fullmatch(r"G92X(-?\d+\.?\d*)", line):
+            self._g92 = self._machine_deg() - self._g54 - float(match[1])
+        elif not re.fullmatch(r"(G21|G54|G90|G4P0)+", line):
+            return "error:20"
+        return "ok"
+
+    def _system(self, line: str) -> str:
+        if line == "$X":
+            self._state = ""
+            return "[MSG:Caution: Unlocked]\r\nok"
+        listings = {
+            "$I": self.version,
+            "$$": "\r\n".join(f"${number}={value}" for number, value in self.settings.items()),
+            "$#": f"[G54:{self._vector(self._g54)}]\r\n[G92:{self._vector(self._g92)}]\r\n[PRB:{self._vector(0)}:0]",
+        }
+        return f"{listings[line]}\r\nok" if line in listings else "error:5" if line == "$H" else "error:3"
+
+    def _jog(self, words: str) -> str:
+        match = re.fullmatch(r"((?:G21|G53|G90|G91)*)X(-?\d+\.?\d*)(?:F(\d+\.?\d*))?", words)
+        if not match or not float(match[3] or 0):
+            return "error:22" if match else "error:2"
+        origin = self._machine_deg() if "G91" in match[1] else 0 if "G53" in match[1] else self._g54 + self._g92
+        target_deg = round((origin + float(match[2])) * _STEPS_PER_DEG) / _STEPS_PER_DEG
+        if self.settings[20] and not -self.settings[130] <= target_deg <= 0:
+            return "error:15"
+        self._moves += 1
+        self._stale_deg = self._machine_deg() if self._moves % 7 == 0 else None
+        self._stale_until_s = self.world.clock.now() + 0.005
+        self._table.move(target_deg, min(float(match[3]), self.settings[110]) / 60, self.settings[120])
+        return "ok"
+
+
+class GrblHal(Grbl):
+    """No reset and no banner when the port opens, a fourth axis, and reports in inches."""
+
+    banner = "GrblHAL 1.1f ['$' or '$HELP' for help]"
+    version = "[VER:1.1f.20230610:SIMULATED]\r\n[OPT:VNMSL,35,1024,4,0]\r\n[FIRMWARE:grblHAL]"
+    axes = 4
+    resets_on_open = False
+
+    def __init__(self, world: World) -> None:
+        super().__init__(world)
+        self.settings |= {10: 511, 13: 1}

@@ -1,0 +1,1 @@
+"""Simulated VNAs: one machine, and a dialect for each family."""
