@@ -1,0 +1,157 @@
+"""Path tables: one row for each path, or typed as a matrix of ports against antennas."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+
+import numpy as np
+
+from butlerlab.model.data import NO_FREQUENCY, Connection, Finding, Sweep
+from butlerlab.model.design import Design
+from butlerlab.model.errors import InputError
+from butlerlab.model.units import FREQUENCY_UNITS, UNKNOWN, Complexes, Floats, from_polar
+from butlerlab.storage.columns import Column, combine, find, frequencies, part_of, words_of
+from butlerlab.storage.grid import Grid, Table
+from butlerlab.storage.names import resolve_label
+
+_NUMBER = r"[-+]?\d+(?:MARK\d+)?(?:e[-+]?\d+)?"
+
+
+def _connection(
+    name: str, path: tuple[str, str], frequency_hz: Floats, values: Complexes, has_phase: bool, has_gain: bool
+) -> Connection:
+    s = np.full((len(values), 2, 2), UNKNOWN)
+    s[:, 1, 0] = values
+    masks = {"has_phase": np.full((2, 2), has_phase), "has_gain": np.full((2, 2), has_gain)}
+    return Connection(f"{name} ({'-'.join(path)})", path, Sweep.of(frequency_hz, s, **masks))
+
+
+def read_long(table: Table, columns: list[Column], design: Design, notes: list[Finding]) -> list[Connection]:
+    port, antenna, frequency = (find(columns, role) for role in ("port", "antenna", "frequency"))
+    assert port is not None and antenna is not None
+    quantities = [column for column in columns if column.role == "value" and column.part]
+    if not quantities:
+        raise InputError(f"{table.name} needs the columns gain_db and phase_deg. Name them so.")
+    frequency_hz = frequencies(table, frequency, notes) if frequency else np.zeros(len(table.rows))
+    values, has_phase, has_gain = combine(table, quantities)
+    rows: dict[tuple[str, str], dict[float, int]] = defaultdict(dict)
+    known: dict[tuple[str, str], str | None] = {}
+    for row, (_, cells) in enumerate(table.rows):
+        ends = []
+        for column, side in ((port, design.ports), (antenna, design.antennas)):
+            key = column.role, cells[column.index]
+            if key not in known:
+                known[key] = resolve_label(key[1], design, side)
+            if (label := known[key]) not in side:
+                problem = f"{key[1][:40]!r} is none of {', '.join(side)}. Correct it, or choose another design."
+                raise table.error(row, problem)
+            ends.append(str(label))
+        first = rows[ends[0], ends[1]].setdefault(frequency_hz[row], row)
+        if first != row and not np.array_equal(values[first], values[row], equal_nan=True):
+            raise table.error(row, f"{'-'.join(ends)} already stands in line {table.rows[first][0]}. Keep one of them.")
+    connections = []
+    for path, by_frequency in rows.items():
+        if order := [row for _, row in sorted(by_frequency.items()) if not np.isnan(values[row])]:
+            axis = frequency_hz[order] if frequency else NO_FREQUENCY
+            connections.append(_connection(table.name, path, axis, values[order], has_phase, has_gain))
+    return connections
+
+
+def _quantities(text: str) -> list[str]:
+    """'deg' and 'db', in the order in which the text mentions them."""
+    parts = ({"level": "db"}.get(part_of([word]), part_of([word])) for word in words_of(re.sub(r"\d", " ", text)))
+    return list(dict.fromkeys(part for part in parts if part in ("deg", "db")))
+
+
+def _label_in(cell: str, design: Design) -> str | None:
+    without = re.sub(r"(?i)phase|gain|level|db|deg(rees)?|°|\([^)]*\)|\[[^]]*\]", "", cell[:80])
+    return resolve_label(without, design)
+
+
+def read_matrix(grids: list[Grid], design: Design, notes: list[Finding]) -> list[Connection] | None:
+    """Ports across and antennas down, or the other way round. None if the file is no such matrix.
+
+    A cell holds a phase, a gain or both. Which is which is told by the cell's units, or by the nearest heading.
+    """
+    found: dict[tuple[str, str], dict[str, float]] = defaultdict(dict)
+    texts = [comment for grid in grids for comment in grid.comments]
+    for grid in grids:
+        across: list[tuple[str | None, str]] = []
+        title, down = " ".join(grid.comments), None
+        for number, cells in grid.rows[:2000]:
+            labels = [_label_in(cell, design) for cell in cells[:200]]
+            numbers = [] if not across else _numbers(cells, labels, across)
+            if len({*labels} - {None}) >= 2 and not numbers:
+                filled = [next((x for x in labels[i::-1] if x), None) for i in range(len(labels))]  # merged cells
+                across, down = list(zip(filled, cells, strict=False)), None
+                title = cells[0] if _quantities(cells[0]) and not labels[0] else title
+            elif not numbers:
+                texts.append(" ".join(cells))
+                if across and sum(bool(_quantities(cell)) for cell in cells) > 1:
+                    across = [(label, f"{text} {cell}") for (label, text), cell in zip(across, cells, strict=False)]
+                elif _quantities(" ".join(cells)):
+                    title = " ".join(cells)
+            else:
+                lead = " ".join(cells[: numbers[0][0]])
+                down = next(filter(None, labels), down if _quantities(lead) else None)
+                for index, values in numbers:
+                    label, heading = across[index]
+                    if down is None or (down in design.ports) == (label in design.ports):
+                        raise InputError(
+                            f"{grid.name}, line {number}: {lead[:40]!r} is not a row of design {design.name}. "
+                            "Correct it, or choose another design."
+                        )
+                    hints = (_quantities(text) for text in (cells[index], heading, lead, title))
+                    kinds = next((h for h in hints if len(h) == len(values)), ["first", "second"][: len(values)])
+                    path = (down, str(label)) if down in design.ports else (str(label), down)
+                    if len(values) != len(kinds) or found[path].keys() & {*kinds}:
+                        raise InputError(
+                            f"{grid.name}, line {number}: cannot tell what {cells[index][:40]!r} is. "
+                            "Head each block, row or column 'phase' or 'gain'."
+                        )
+                    found[path].update(zip(kinds, values, strict=True))
+    if not found:
+        return None
+    _name_by_spread(grids[0].name, found, notes)
+    stated = {
+        float(value.replace(",", ".")) * FREQUENCY_UNITS[unit.lower()]
+        for value, unit in re.findall(r"(?i)(\d{1,12}(?:[.,]\d+)?) ?([kmg]hz)", " ".join(texts))
+    }
+    axis = np.round([*stated], 4) if len(stated) == 1 else NO_FREQUENCY
+    return [
+        _connection(grids[0].name, path, axis, from_polar([v.get("db", 0)], [v.get("deg", 0)]), "deg" in v, "db" in v)
+        for path, v in found.items()
+    ]
+
+
+def _numbers(
+    cells: list[str], labels: list[str | None], across: list[tuple[str | None, str]]
+) -> list[tuple[int, list[float]]]:
+    """The numbers in each cell under a label. A bracket holds a printed error, and is left out."""
+    numbers = []
+    for index, (cell, own, (label, _)) in enumerate(zip(cells, labels, across, strict=False)):
+        text = re.sub(r"\([^)]*\)", " ", cell[:80].lower())
+        pattern = _NUMBER.replace("MARK", r"\." if "." in text else ",")
+        if label and not own and not re.sub(pattern + r"|db|deg|[°º\s,;/∠@']", "", text):
+            values = [float(value.replace(",", ".")) for value in re.findall(pattern, text)]
+            numbers += [(index, values)] * bool(values)
+    return numbers
+
+
+def _name_by_spread(name: str, found: dict[tuple[str, str], dict[str, float]], notes: list[Finding]) -> None:
+    """Where nothing is headed, the phases are the numbers that spread over 60 or more."""
+    spreads = {
+        key: np.ptp(values) for key in ("first", "second") if (values := [v[key] for v in found.values() if key in v])
+    }
+    kinds = {key: "deg" if spread >= 60 else "db" for key, spread in spreads.items()}
+    if len({*kinds.values()}) < len(kinds):
+        raise InputError(f"{name}: cannot tell phase from gain. Write their units, or head the table 'phase, gain'.")
+    for key, kind in kinds.items():
+        meaning = "phase in degrees" if kind == "deg" else "gain in dB"
+        notes.append(Finding("unit-assumed", f"{name}: the {key} number of a cell was taken as {meaning}.", "info"))
+        for cell in found.values():
+            if key in cell:
+                cell[kind] = cell.pop(key)
+    if not all(v.get("db", 0) < 300 and abs(v.get("deg", 0)) < 1e9 for v in found.values()):
+        raise InputError(f"{name} holds a number that is too large for a gain or a phase. Correct it.")

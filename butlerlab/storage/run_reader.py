@@ -1,0 +1,194 @@
+"""Read a run folder, finished or not."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from butlerlab.model.bench import Bench
+from butlerlab.model.data import Connection, Dataset, Finding, PathSet, Pattern, Scan, Sweep, Track
+from butlerlab.model.design import Design
+from butlerlab.model.errors import InputError
+from butlerlab.model.units import UNKNOWN, Complexes, rms
+from butlerlab.storage.journal import MANIFEST, Journal, Record, checksum, damaged, read_manifest
+from butlerlab.storage.touchstone import parse_own
+
+
+class RunReader:
+    def __init__(self, folder: Path, journal: Journal | None = None) -> None:
+        self.folder = folder
+        self.manifest = read_manifest(folder)
+        self.journal = journal or Journal(folder).update()
+        self.kind: str = self.manifest["kind"]
+        self.plan: Record = self.manifest["plan"]
+        self.design = Design.from_dict(self.manifest["design"], str(folder / MANIFEST))
+        self.bench = Bench.from_dict(self.manifest["bench"], str(folder / MANIFEST))
+        self.frequency_hz = np.array(self.manifest["sweep"]["frequency_hz"], dtype=float)
+        self.spoilt: list[str] = []
+        """Keys of the sweeps that were looked for and are missing or altered."""
+
+    def values(self, record: Record) -> Complexes | None:
+        """S21 alone for a sweep in the chamber, else the whole matrix."""
+        folder, _, name = record["file"].partition("/")
+        try:
+            data = (self.folder / Path(folder).name / Path(name).name).read_bytes()
+        except OSError:
+            data = b""
+        if not data or checksum(data) != record["crc32"]:
+            self.spoilt.append(record["key"])
+            return None
+        return parse_own(data, len(record["ports"]), record["ports"][-1] == "probe")
+
+    def _loaded(self, records: Iterable[Record]) -> list[tuple[Record, Complexes]]:
+        return [(record, values) for record in records if (values := self.values(record)) is not None]
+
+    def connections(self) -> tuple[Connection, ...]:
+        connections = []
+        for record, values in self._loaded(self.journal.sweeps.values()):
+            s = values if values.ndim == 3 else as_two_port(values)
+            sweep = Sweep.of(self.frequency_hz, s, simulated=self.manifest["simulated"])
+            connections.append(Connection(record["key"], tuple(record["ports"]), sweep, tuple(record["leads"])))
+        return tuple(connections)
+
+    def tracks(self, passes: Iterable[int] | None = None) -> tuple[Track, ...]:
+        wanted = set(self.journal.passes if passes is None else passes)
+        groups: dict[tuple[int, str], list[tuple[Record, Complexes]]] = defaultdict(list)
+        for record, values in self._loaded(r for r in self.journal.sweeps.values() if r.get("pass_number") in wanted):
+            groups[record["pass_number"], record["ports"][0]].append((record, values))
+        return tuple(
+            Track(
+                label,
+                tuple(members[0][0]["leads"]),
+                self.frequency_hz,
+                np.array([values for _, values in members]),
+                np.array([record["window_s"] for record, _ in members]),
+                np.array(self.journal.readbacks.get(number, [])).reshape(-1, 3),
+                self.journal.passes[number]["velocity_deg_s"],
+                self.manifest["sweep"]["sweep_time_s"],
+                self.manifest["sweep"]["averages"],
+                self.journal.passes[number]["resolution_deg"],
+            )
+            for (number, label), members in groups.items()
+        )
+
+    def scan(self, **recording: Any) -> Scan:
+        groups: dict[str, list[tuple[Record, Complexes]]] = defaultdict(list)
+        for record, values in self._loaded(r for r in self.journal.sweeps.values() if "pass_number" not in r):
+            groups[record["ports"][0]].append((record, values))
+        patterns = {}
+        for label, members in groups.items():
+            members.sort(key=lambda member: member[0]["azimuth_deg"])
+            misses = np.array([record["readback_deg"] - record["table_deg"] for record, _ in members])
+            patterns[label] = Pattern(
+                np.array([record["azimuth_deg"] for record, _ in members]),
+                self.frequency_hz,
+                np.array([values for _, values in members]),
+                leads=tuple(members[0][0]["leads"]),
+                angle_sigma_deg=math.hypot(float(rms(misses)), self.plan["resolution_deg"] / math.sqrt(12)),
+            )
+        grid: Record = {key: tuple(self.plan[key]) for key in ("labels", "table_deg", "azimuth_deg")}
+        return Scan(patterns, self.tracks(), step_deg=self.plan["step_deg"], **grid, **recording)
+
+    def drift(self) -> Record | None:
+        return max(self.journal.drifts.values(), key=lambda record: abs(record["deg"]), default=None)
+
+    def notes(self) -> list[Finding]:
+        name = self.folder.resolve().name
+        notes = []
+        if retries := sum(record["code"] == "retry" for record in self.journal.warnings):
+            notes.append(Finding("instrument-retried", f"{name}: {retries} instrument faults were retried.", "info"))
+        standing = [r for r in self.journal.warnings if r["code"] != "retry" and self._stands(r)]
+        notes += dict.fromkeys(Finding(record["code"], f"{name}: {record['message']}") for record in standing)
+        if (drift := self.drift()) and (abs(drift["db"]) > 0.1 or abs(drift["deg"]) > 1):
+            message = (
+                f"{name}: the first point, measured again at the end, "
+                f"had drifted by {drift['db']:+.2f} dB and {drift['deg']:+.1f}°."
+            )
+            notes.append(Finding("drift", message))
+        if self.journal.status != "finished":
+            notes.append(Finding("run-incomplete", f"The run {name} is not finished. `butlerlab resume` continues it."))
+        if lost := len(self.spoilt) + self.journal.unreadable:
+            which = f" ({', '.join(self.spoilt[:4])})" if self.spoilt else ""
+            message = f"{name}: {lost} raw sweeps or journal lines are missing or altered{which}, and were left out."
+            notes.append(Finding("run-damaged", message))
+        return notes
+
+    def _stands(self, warning: Record) -> bool:
+        """A warning about one sweep goes away when that sweep is taken again."""
+        return "file" not in warning or self.journal.sweeps.get(warning["key"], {}).get("file") == warning["file"]
+
+    def source(self) -> dict[str, str]:
+        manifest, sweep = self.manifest, self.manifest["sweep"]
+        settings = f"{len(self.frequency_hz)} points, IF {sweep['if_bandwidth_hz']:g} Hz, {sweep['power_dbm']:g} dBm"
+        return {
+            "path": str(self.folder),
+            "kind": f"{self.kind} run" + (", continuous" if self.journal.passes else ""),
+            "started": manifest["started"],
+            "software": manifest["software"],
+            "sweep": f"{settings}, averages {sweep['averages']}, correction {sweep['correction']}",
+            **manifest["instruments"],
+        }
+
+
+def as_two_port(s21: Complexes) -> Complexes:
+    s = np.full((len(s21), 2, 2), UNKNOWN)
+    s[:, 1, 0] = s21
+    return s
+
+
+def add_run(dataset: Dataset, folder: Path) -> None:
+    try:
+        _add(dataset, RunReader(folder))
+    except InputError:
+        raise
+    except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
+        raise damaged(folder, error) from None
+
+
+def _add(dataset: Dataset, run: RunReader) -> None:
+    serial = run.manifest["serial"]
+    if run.kind in ("paths", "pattern") and serial:
+        if dataset.serial not in (None, serial):
+            raise InputError(
+                f"these runs are of different units, {dataset.serial!r} and {serial!r}. Use `butlerlab compare`."
+            )
+        dataset.serial = serial
+    if run.kind != "thru" and run.design.labels != dataset.design.labels:
+        raise InputError(
+            f"{run.folder} was measured as design {run.design.name}, whose ports differ from {dataset.design.name}."
+        )
+    closing = run.drift()
+    recording: dict[str, Any] = {
+        "switched": run.plan["switched"],
+        "drift": cmath.log(10) * closing["db"] / 20 + 1j * math.radians(closing["deg"]) if closing else None,
+    }
+    if (run.folder / "thru" / MANIFEST).exists():
+        thru = RunReader(run.folder / "thru")
+        recording["thru"] = thru.connections()
+        dataset.notes += thru.notes()
+    slot = {"pattern": "beams"}.get(run.kind, run.kind)
+    if slot != "paths" and getattr(dataset, slot):
+        raise InputError(
+            f"{run.folder} is a second {run.kind} measurement. Name one of them, or use `butlerlab compare`."
+        )
+    if run.kind == "thru":
+        dataset.thru = run.connections()
+    elif run.kind == "paths":
+        dataset.paths.append(PathSet(run.connections(), 2 if run.plan["switched"] else 1, **recording))
+    elif run.kind == "reference":
+        dataset.reference = PathSet(run.connections(), **recording)
+    else:
+        setattr(dataset, slot, run.scan(**recording))
+        dataset.chamber = run.bench.chamber
+    if run.kind in ("paths", "pattern"):
+        dataset.limits = run.bench.limits or dataset.limits
+        dataset.uncertainty = run.bench.uncertainty
+    dataset.simulated |= run.manifest["simulated"]
+    dataset.notes += run.notes()
+    dataset.sources.append(run.source())

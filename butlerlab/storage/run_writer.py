@@ -1,0 +1,125 @@
+"""Write a run so that a crash at any moment costs at most the sweep in flight."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import shutil
+import threading
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from butlerlab.model.data import Sweep
+from butlerlab.model.errors import InputError
+from butlerlab.storage.journal import FORMAT, HEARTBEAT, JOURNAL, MANIFEST, Journal, Record, checksum
+from butlerlab.storage.text import make_folder, write_error, write_file
+from butlerlab.storage.touchstone import touchstone_text
+
+_LOCK = ".lock"
+_LEFTOVERS = {_LOCK, HEARTBEAT, f".{MANIFEST}.part", ".thru.part"}
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
+
+
+def require_empty(folder: Path) -> None:
+    if folder.exists() and (not folder.is_dir() or {entry.name for entry in folder.iterdir()} - _LEFTOVERS):
+        remedy = ", or finish that run with `butlerlab resume`" if (folder / MANIFEST).exists() else ""
+        raise InputError(f"{folder} already exists, and is never overwritten. Choose another --out{remedy}.")
+
+
+class RunWriter:
+    """Holds the run's lock, which the operating system frees if the process dies."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = make_folder(folder)
+        self._lock = FileLock(folder / _LOCK, thread_local=False)
+        try:
+            self._lock.acquire(timeout=0)
+        except Timeout:
+            raise InputError(f"another process is writing {folder}. Wait for it, or stop it first.") from None
+        except OSError as error:
+            raise write_error(folder, error) from None
+        self.journal = Journal(folder).update()
+        self._descriptor: int | None = None
+        self._closed = threading.Event()
+        self._heart = threading.Thread(target=self._beat, daemon=True)
+        self._heart.start()
+
+    def create(self, manifest: Record, thru: Path | None) -> None:
+        """A run exists from the moment that its manifest does."""
+        require_empty(self.folder)
+        if thru:
+            draft = self.folder / ".thru.part"
+            try:
+                shutil.rmtree(draft, ignore_errors=True)
+                shutil.copytree(thru, draft, ignore=shutil.ignore_patterns(".*", "*.html", "*.png", "*.csv"))
+            except OSError as error:
+                raise write_error(draft, error) from None
+        self.write_manifest(manifest)
+        self.adopt_thru()
+
+    def adopt_thru(self) -> None:
+        if (draft := self.folder / ".thru.part").is_dir():
+            draft.rename(self.folder / "thru")
+
+    def write_manifest(self, manifest: Record) -> None:
+        write_file(self.folder / MANIFEST, json.dumps({"format": FORMAT, **manifest}, indent=1) + "\n")
+
+    def log(self, event: str, *, durable: bool = True, **fields: Any) -> Record:
+        record = {"event": event, "time": now(), **fields}
+        path = self.folder / JOURNAL
+        try:
+            if self._descriptor is None:
+                self._descriptor = os.open(
+                    path, os.O_WRONLY | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666
+                )
+                os.ftruncate(self._descriptor, path.read_bytes().rfind(b"\n") + 1)
+            line = json.dumps(record).encode() + b"\n"
+            while line:
+                line = line[os.write(self._descriptor, line) :]
+            if durable:
+                os.fsync(self._descriptor)
+        except OSError as error:
+            self._release_journal()  # so that the next line starts by removing this one's remains
+            raise write_error(path, error) from None
+        self.journal.apply(record)
+        return record
+
+    def add_sweep(self, event: str, key: str, sweep: Sweep, **fields: Any) -> Record:
+        """A raw file is never replaced: a sweep that is taken again gets a new name."""
+        folder = "sweeps" if event == "sweep" else "checks"
+        name, take = f"{folder}/{key}.s{len(sweep.z0)}p", 1
+        while name in self.journal.files:
+            name = f"{folder}/{key}_take{(take := take + 1)}.s{len(sweep.z0)}p"
+        data = touchstone_text(sweep, [f"butlerlab raw sweep. Ports: {' '.join(fields['ports'])}"]).encode()
+        make_folder(self.folder / folder)
+        write_file(self.folder / name, data)
+        return self.log(event, key=key, file=name, crc32=checksum(data), **fields)
+
+    def close(self) -> None:
+        self._closed.set()
+        self._heart.join()
+        self._release_journal()
+        with contextlib.suppress(OSError):
+            (self.folder / HEARTBEAT).unlink()
+        self._lock.release()
+
+    def _release_journal(self) -> None:
+        descriptor, self._descriptor = self._descriptor, None
+        if descriptor is not None:
+            with contextlib.suppress(OSError):
+                os.close(descriptor)
+
+    def _beat(self) -> None:
+        """Lets `watch` tell a slow run from a dead one without touching the lock."""
+        while True:
+            with contextlib.suppress(OSError):
+                (self.folder / HEARTBEAT).touch()
+            if self._closed.wait(0.5):
+                return

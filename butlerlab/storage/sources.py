@@ -1,0 +1,227 @@
+"""Gather runs, folders and loose files into the dataset of one unit."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from butlerlab.model.data import Connection, Dataset, Finding, PathSet, Pattern, Scan, Sweep
+from butlerlab.model.errors import InputError
+from butlerlab.storage import names
+from butlerlab.storage.config import design_names, load_design
+from butlerlab.storage.files import Content, Unrecognised, read_file
+from butlerlab.storage.journal import MANIFEST
+from butlerlab.storage.pattern_table import build_pattern
+from butlerlab.storage.run_reader import add_run
+from butlerlab.storage.touchstone import is_touchstone
+
+MAX_FILES = 200_000
+_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx"}
+_ASSIGN = "Say what each file is, like --assign {}=P1:Ant1 (or =thru, or =skip)."
+
+
+def find_sources(path: Path) -> tuple[list[Path], dict[str, Path]]:
+    """The runs at or below a path; or, if there are none, its data files by their names relative to it."""
+    if not path.is_dir():
+        return [], {path.name: path}
+    runs, files = [], {}
+    for folder, children, entries in os.walk(path):
+        children[:] = [] if MANIFEST in entries else sorted(name for name in children if name[0] not in "._")
+        runs += [Path(folder)] * (MANIFEST in entries)
+        for file in (Path(folder, name) for name in sorted(entries) if MANIFEST not in entries):
+            is_data = is_touchstone(file) or file.suffix.lower() in _SUFFIXES
+            if is_data and not re.match(r"(?i)[.~]|licen[sc]e|readme", file.name):
+                files[file.relative_to(path).as_posix()] = file
+        if len(files) > MAX_FILES:
+            raise InputError(f"{path} holds more than {MAX_FILES} data files. Name the folder of one unit.")
+    if not runs and not files:
+        raise InputError(f"{path} holds no run, and no Touchstone, CSV or xlsx file. Check the folder's name.")
+    return runs, {} if runs else files
+
+
+def _ports_used(sweep: Sweep) -> int:
+    return int((sweep.known | sweep.known.T).any(axis=0).sum())
+
+
+def _two_port(name: str, sweep: Sweep) -> Sweep:
+    """The ports that a file really measured, such that its only transmission is S21."""
+    used = [int(port) for port in np.flatnonzero((sweep.known | sweep.known.T).any(axis=0))]
+    if not 0 < len(used) <= 2:
+        raise InputError(f"{name} must hold one path, but has data on {len(used)} ports.")
+    backwards = len(used) == 2 and not sweep.known[used[1], used[0]] and sweep.known[used[0], used[1]]
+    return sweep.part(used[::-1] if backwards else used)
+
+
+def transmission(name: str, sweep: Sweep) -> Connection:
+    pair = _two_port(name, sweep)
+    if len(pair.known) < 2 or not pair.known[1, 0]:
+        raise InputError(f"{name} holds no transmission. Save S21.")
+    return Connection(name, (), pair)
+
+
+class Collector:
+    """Adds sources to `dataset` one by one. Loose sweeps are assigned by their names in `finish`."""
+
+    def __init__(self, dataset: Dataset, assign: Mapping[str, str]) -> None:
+        self.dataset, self._design = dataset, dataset.design
+        self._assign = {name.replace("\\", "/").lower(): meaning for name, meaning in assign.items()}
+        self._unused = set(self._assign)
+        self._loose: dict[str, Sweep] = {}
+
+    def add_path(self, path: Path) -> None:
+        runs, files = find_sources(path)
+        for run in runs:
+            add_run(self.dataset, run)
+        if runs:
+            return
+        self.dataset.sources.append({"path": str(path), "kind": f"{len(files)} files" if path.is_dir() else "file"})
+        contents = {}
+        for name, file in files.items():
+            try:
+                if self._meaning(name).lower() != "skip":
+                    contents[name] = read_file(file, self._design)
+            except Unrecognised:
+                if not path.is_dir():
+                    raise
+                self.dataset.notes.append(Finding("file-skipped", f"{name} holds no measurement, and was left out."))
+        whole = [name for name, content in contents.items() if self._is_whole(content.sweep)]
+        tables = [name for name, content in contents.items() if content.paths]
+        if len(whole or tables) > 1:
+            raise InputError(
+                f"{path} holds several whole units ({', '.join((whole or tables)[:3])}). "
+                "Name one of them, or give them to `butlerlab compare`."
+            )
+        for name, content in contents.items():
+            if whole and name in tables:
+                self.dataset.assignment[name] = f"left out, in favour of {whole[0]}"
+            else:
+                self.add_content(name if name not in self._loose else str(files[name]), content)
+        if path.is_dir():
+            self._assign_loose(path.resolve().name)
+
+    def add_content(self, name: str, content: Content) -> None:
+        self.dataset.notes += content.notes
+        self.dataset.simulated |= content.simulated
+        if content.sweep is not None and self._is_whole(content.sweep):
+            self.dataset.paths.append(PathSet((Connection(name, self._design.labels, content.sweep),)))
+            self.dataset.assignment[name] = "ports " + ", ".join(self._design.labels)
+        elif content.sweep is not None:
+            self._loose[name] = content.sweep
+        elif content.paths:
+            self.dataset.paths.append(PathSet(tuple(content.paths)))
+        for title, pattern in content.patterns.items():
+            self._add_pattern(name, title, pattern)
+
+    def finish(self) -> Dataset:
+        self._assign_loose("pattern")
+        if self._unused:
+            raise InputError(f"--assign names {min(self._unused)}, which is not among the files. Check its spelling.")
+        return self.dataset
+
+    def _is_whole(self, sweep: Sweep | None) -> bool:
+        size = len(self._design.labels)
+        return sweep is not None and len(sweep.known) == size and _ports_used(sweep) >= min(3, size)
+
+    def _meaning(self, name: str) -> str:
+        for key in (name.lower(), Path(name).name.lower(), Path(name).stem.lower()):
+            if key in self._assign:
+                self._unused.discard(key)
+                return self._assign[key]
+        return ""
+
+    def _add_pattern(self, name: str, title: str, pattern: Pattern) -> None:
+        stated = self._meaning(name)
+        spelt = names.labels_in(stated or title, self._design)
+        label = spelt[0] if len(spelt) == 1 else names.resolve_label(title, self._design, self._design.ports) or title
+        kind = "elements" if label in self._design.antennas else "beams"
+        scan = getattr(self.dataset, kind) or Scan({})
+        if label in scan.patterns or label in scan.labels:
+            label = f"{title} ({name})"
+        setattr(self.dataset, kind, replace(scan, patterns={**scan.patterns, label: pattern}))
+        self.dataset.assignment[name if title == Path(name).stem else f"{name}: {title}"] = f"pattern {label}"
+
+    def _assign_loose(self, title: str) -> None:
+        loose, self._loose = self._loose, {}
+        for name in [n for n in loose if re.search(r"(?i)(?<![a-z])thru", self._meaning(n) or Path(n).stem)]:
+            if self.dataset.thru:
+                raise InputError(f"{name} is a second thru. {_ASSIGN.format(name)}")
+            self.dataset.thru = (transmission(name, loose.pop(name)),)
+            self.dataset.assignment[name] = "thru"
+        stems = {name: str(Path(name).with_suffix("").as_posix()) for name in loose if not self._meaning(name)}
+        scanned = [name for name, stem in stems.items() if names.has_angle(stem)]
+        if not scanned and not all(self._path_of(name) for name in stems):
+            scanned = list(stems)
+        angles = names.angles_in([stems[name] for name in scanned]) if scanned else None
+        if angles:
+            self._add_scan(title, [(n, *a, loose.pop(n)) for n, a in zip(scanned, angles, strict=True)])
+        if loose:
+            self._add_paths(loose)
+
+    def _path_of(self, name: str) -> tuple[str, str] | None:
+        if stated := self._meaning(name):
+            ends = [names.resolve_label(end, self._design) for end in re.split(r"[:>]", stated)]
+            if len(ends) != 2 or not (ends[0] and ends[1]):
+                raise InputError(f"{stated!r} is no pair of {', '.join(self._design.labels)}. {_ASSIGN.format(name)}")
+            return ends[0], ends[1]
+        whole_name = Path(name).with_suffix("").as_posix()
+        return names.path_in(Path(name).stem, self._design) or names.path_in(whole_name, self._design)
+
+    def _add_paths(self, loose: Mapping[str, Sweep]) -> None:
+        design = self._design
+        connections: dict[tuple[str, ...], Connection] = {}
+        for name in sorted(loose, key=lambda name: not self._meaning(name)):
+            count = _ports_used(loose[name])
+            if count > 2:
+                fitting = [other for other in design_names() if len(load_design(other).labels) == count]
+                remedy = f"Try --design {' or '.join(fitting)}" if fitting else "Give its design with --design"
+                raise InputError(
+                    f"{name} has {count} ports, and design {design.name} has {len(design.labels)}. "
+                    f"{remedy}, or look at the file with `butlerlab inspect`."
+                )
+            path, sweep = self._path_of(name), _two_port(name, loose[name])
+            if path is None or (path[0] == path[1]) != (count == 1):
+                raise InputError(f"the name {name} does not tell which path it is. {_ASSIGN.format(name)}")
+            ports = path[:count]
+            if ports in connections:
+                other = connections[ports].name
+                if self._meaning(other) and not self._meaning(name):
+                    self.dataset.assignment[name] = f"left out, in favour of {other}"
+                    continue
+                raise InputError(f"{other} and {name} both seem to be {'-'.join(ports)}. {_ASSIGN.format(name)}")
+            connections[ports] = Connection(name, ports, sweep)
+            self.dataset.assignment[name] = " -> ".join(ports)
+        if not any(len({port in design.ports for port in ports}) == 2 for ports in connections):
+            name = next(iter(loose))
+            raise InputError(
+                f"read as port numbers, names such as {name} give no path from a port to an antenna, and they "
+                f"could be meant in more than one other way. {_ASSIGN.format(name)}"
+            )
+        self.dataset.paths.append(PathSet(tuple(connections.values())))
+
+    def _add_scan(self, title: str, files: Sequence[tuple[str, float, str, Sweep]]) -> None:
+        groups: dict[str, list[tuple[float, Sweep]]] = defaultdict(list)
+        for name, angle_deg, rest, sweep in sorted(files, key=lambda file: file[1]):
+            groups[rest].append((angle_deg, transmission(name, sweep).sweep))
+        if len(groups) > min(64, max(len(files) // 3, 1)):
+            raise InputError(
+                f"the names {files[0][0]}, {files[-1][0]}, ... differ in more than beam and angle. Rename them."
+            )
+        for rest, members in groups.items():
+            label = rest if len(groups) > 1 or names.labels_in(rest, self._design) else title
+            pattern = build_pattern(
+                label,
+                np.concatenate([np.full(len(sweep.s), angle) for angle, sweep in members]),
+                np.concatenate([sweep.frequency_hz for _, sweep in members]),
+                np.concatenate([sweep.s[:, 1, 0] for _, sweep in members]),
+                all(sweep.has_phase[1, 0] for _, sweep in members),
+                self.dataset.notes,
+            )
+            if any(len(sweep.s) != len(pattern.frequency_hz) for _, sweep in members):
+                raise InputError(f"the sweeps of {label} are on different frequencies. Keep one set in each folder.")
+            self._add_pattern(f"{len(members)} files, {members[0][0]:g}° to {members[-1][0]:g}°", label, pattern)

@@ -1,0 +1,92 @@
+"""The one way in for text files, whatever saved them, and the one way out."""
+
+from __future__ import annotations
+
+import codecs
+import contextlib
+import os
+import re
+import time
+from pathlib import Path
+
+from butlerlab.model.errors import InputError
+
+MAX_FILE_BYTES = 256 << 20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
+
+
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    try:
+        if not path.is_file():
+            problem = "is not a file" if path.exists() else "does not exist"
+            raise InputError(f"{path} {problem}. Check the name.")
+        if path.stat().st_size > limit:
+            raise InputError(f"{path} is larger than {limit >> 20} MB, the limit for such a file. Split it.")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(
+            f"cannot read {path}: {error.strerror}. Close it in other programs, or check its rights."
+        ) from None
+
+
+def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
+    """UTF-8, UTF-16 and UTF-32 are recognised; anything else is taken as Windows-1252. Lines end in LF."""
+    data = read_bytes(path, limit)
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+    head = data[:400]
+    if encoding == "utf-8-sig" and head.count(0) > len(head) // 3:
+        encoding = "utf-16-le" if head[1::2].count(0) > head[0::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    text = text.rstrip("\x00\x1a")
+    if re.search(r"[\x00-\x08\x0e-\x1f]", text):
+        raise InputError(f"{path} is not a text file. Export it again as Touchstone or CSV.")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def plain(text: str) -> str:
+    """Undo what word processors do to minus signs and spaces."""
+    return text if text.isascii() else text.translate(_TYPOGRAPHY)
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    """Write it all or not at all, and do not return before it is on the disk."""
+    draft = path.with_name(f".{path.name}.part")
+    try:
+        with draft.open("wb") as file:
+            file.write(content.encode("utf-8", "replace") if isinstance(content, str) else content)
+            file.flush()
+            os.fsync(file.fileno())
+        for patience_s in (0.05, 0.2, 1.0):  # on Windows a reader or a virus scanner can hold the name briefly
+            with contextlib.suppress(PermissionError):
+                draft.replace(path)
+                return
+            time.sleep(patience_s)
+        draft.replace(path)
+    except OSError as error:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+        raise write_error(path, error) from None
+
+
+def make_folder(path: Path) -> Path:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise write_error(path, error) from None
+    return path
+
+
+def write_error(path: Path, error: OSError) -> InputError:
+    return InputError(
+        f"cannot write {path}: {error.strerror}. Check the folder and its free space, "
+        "and close the file in other programs."
+    )
