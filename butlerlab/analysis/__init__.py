@@ -1,0 +1,1 @@
+"""Arrays in, results out. No files and no instruments. docs/methods.md gives each formula and its limits."""

@@ -1,0 +1,99 @@
+"""Several units side by side."""
+
+from __future__ import annotations
+
+import json
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from butlerlab.analysis.result import Analysis, to_plain
+from butlerlab.model.units import wrap_deg
+
+# A unit is an outlier on a path if it is this far from the median, and also 3.5 robust standard deviations.
+_LEAST_OUTLIER = {"fitted_error_deg": 6.0, "gain_db": 1.0}
+_FIGURES = [
+    "max_error_deg",
+    "rms_error_deg",
+    "max_fitted_error_deg",
+    "rms_fitted_error_deg",
+    "mean_gain_db",
+    "excess_loss_db",
+]
+_VALUES = ["gain_db", "error_deg", "fitted_error_deg"]
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """`yield_fraction` is the share of all units that pass; one that could not be read does not."""
+
+    units: pd.DataFrame
+    paths: pd.DataFrame
+    spread: pd.DataFrame
+    outliers: pd.DataFrame
+    yield_fraction: float | None
+    simulated: bool
+
+    def to_json(self) -> str:
+        return json.dumps(to_plain(vars(self)), indent=1, allow_nan=False)
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {len(self.units)} units>"
+
+    def _repr_html_(self) -> str:
+        tables = (self.units, self.spread, self.outliers)
+        return "".join(t.to_html(index=False, na_rep="", float_format="{:.2f}".format) for t in tables if len(t))
+
+
+def compare_units(results: Iterable[tuple[str, Analysis | str]]) -> Comparison:
+    """Each unit comes with its analysis, or with the reason why it has none. Only its summary is kept."""
+    units, frames = [], []
+    for name, result in results:
+        row = {
+            "unit": name,
+            "serial": None,
+            "simulated": False,
+            "design": None,
+            "frequency_hz": math.nan,
+            "verdict": None,
+        }
+        row |= dict.fromkeys(_FIGURES, math.nan) | {"faults": "", "error": result if isinstance(result, str) else None}
+        if not isinstance(result, str):
+            row |= {key: getattr(result, key) for key in ("serial", "simulated", "design", "frequency_hz", "verdict")}
+            row |= {key: result.summary[key] for key in _FIGURES}
+            row["faults"] = " ".join(
+                dict.fromkeys(f.code for f in result.findings if f.severity == "fault" or f.code == "no-thru")
+            )
+            frames.append(result.paths[["port", "antenna", *_VALUES]].assign(unit=name))
+        units.append(row)
+    columns = ["unit", "port", "antenna", *_VALUES]
+    frames = [frame for frame in frames if len(frame)]
+    paths = (
+        pd.concat(frames, ignore_index=True)[columns]
+        if frames
+        else pd.DataFrame(columns=columns).astype(dict.fromkeys(_VALUES, float))
+    )
+    by_path = paths.groupby(["port", "antenna"], sort=False)
+    spread = by_path[_VALUES].agg(["mean", "std", "min", "max"])
+    spread.columns = [f"{statistic}_{value}" for value, statistic in spread.columns]
+    outliers = []
+    for value, least in _LEAST_OUTLIER.items():
+        median = by_path[value].transform("median")
+        away = pd.Series(
+            wrap_deg(paths[value] - median) if value.endswith("deg") else paths[value] - median, dtype=float
+        )
+        robust_sigma = 1.4826 * away.abs().median()  # pooled over the paths, since a lot may be only three units
+        odd = (away.abs() > np.fmax(least, 3.5 * robust_sigma)) & (by_path[value].transform("count") >= 3)
+        outliers.append(paths.loc[odd, columns[:3]].assign(quantity=value, value=paths[value][odd], median=median[odd]))
+    table = pd.DataFrame(units)
+    return Comparison(
+        table,
+        paths,
+        spread.reset_index(),
+        pd.concat(outliers, ignore_index=True),
+        float((table["verdict"] == "pass").mean()) if table["verdict"].notna().any() else None,
+        bool(table["simulated"].any()),
+    )

@@ -1,0 +1,140 @@
+"""Gain and phase of each path against the ideal, and the figures of the ports."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from butlerlab.analysis.assemble import path_indices
+from butlerlab.model.data import Matrix
+from butlerlab.model.design import Design
+from butlerlab.model.units import UNKNOWN, Complexes, Floats, db, interpolate, max_known, mean_known, rms, wrap_deg
+
+COVERAGE = 1.96
+"""Standard uncertainties in a 95 % interval."""
+
+
+def fitted(error_deg: Floats) -> Floats:
+    """The errors less their circular mean along the last axis. One path alone says nothing."""
+    mean_deg = np.angle(np.nansum(np.exp(1j * np.radians(error_deg)), axis=-1, keepdims=True), deg=True)
+    enough = np.sum(~np.isnan(error_deg), axis=-1, keepdims=True) > 1
+    return np.where(enough, wrap_deg(error_deg - mean_deg), np.nan)
+
+
+@dataclass(frozen=True)
+class PathFigures:
+    """Arrays shaped (frequency, port, antenna), unless said otherwise. Intervals are 95 % half-widths."""
+
+    design: Design
+    frequency_hz: Floats
+    levels_db: Floats
+    """(frequency, label, label): every term of the matrix."""
+    estimated: np.ndarray
+    gain_db: Floats
+    phase_deg: Floats
+    sigma: Complexes
+
+    @classmethod
+    def of(cls, design: Design, matrix: Matrix, frequency_hz: ArrayLike) -> PathFigures:
+        sweep, wanted = matrix.sweep, np.atleast_1d(np.asarray(frequency_hz, dtype=float))
+        to, origin = path_indices(design)
+        s = interpolate(sweep.frequency_hz, sweep.s, wanted)
+        levels_db = np.where(sweep.has_gain, db(s), np.nan)
+        phase_deg = np.where(sweep.has_phase, wrap_deg(np.angle(s, deg=True)), np.nan)[:, to, origin]
+        nearest = np.minimum(np.searchsorted(sweep.frequency_hz, wanted), len(sweep.s) - 1)
+        sigma = np.where(np.isnan(s), UNKNOWN, matrix.sigma[nearest])[:, to, origin]
+        return cls(design, wanted, levels_db, matrix.estimated, levels_db[:, to, origin], phase_deg, sigma)
+
+    def _at_reference(self, values: Floats) -> Floats:
+        return np.asarray(values[:, np.arange(values.shape[1]), self.design.references][..., None])
+
+    @property
+    def weights(self) -> Complexes:
+        return np.asarray(10 ** (self.gain_db / 20) * np.exp(1j * np.radians(self.phase_deg)))
+
+    @property
+    def error_deg(self) -> Floats:
+        return wrap_deg(self.phase_deg - self._at_reference(self.phase_deg) - self.design.ideal_deg)
+
+    @property
+    def fitted_error_deg(self) -> Floats:
+        return fitted(self.phase_deg - self.design.ideal_deg)
+
+    @property
+    def loss_db(self) -> Floats:
+        """Below the ideal gain."""
+        return db(self.design.weights) - self.gain_db
+
+    @property
+    def imbalance_db(self) -> Floats:
+        """(frequency, port): from the strongest path to the weakest."""
+        spread = max_known(self.loss_db, -1) + max_known(-self.loss_db, -1)
+        return np.where(np.sum(~np.isnan(self.loss_db), axis=-1) > 1, spread, np.nan)
+
+    @property
+    def gain_interval_db(self) -> Floats:
+        return np.asarray(COVERAGE * db(math.e) * self.sigma.real)
+
+    @property
+    def error_interval_deg(self) -> Floats:
+        interval = COVERAGE * np.degrees(np.hypot(self.sigma.imag, self._at_reference(self.sigma.imag)))
+        is_reference = np.arange(interval.shape[-1]) == np.array(self.design.references)[:, None]
+        return np.asarray(np.where(is_reference, 0 * interval, interval))
+
+    @property
+    def fitted_interval_deg(self) -> Floats:
+        variance = self.sigma.imag**2
+        count = np.maximum(np.sum(~np.isnan(variance), axis=-1, keepdims=True), 2)
+        total = np.nansum(variance, axis=-1, keepdims=True)
+        return np.asarray(COVERAGE * np.degrees(np.sqrt(variance * (1 - 2 / count) + total / count**2)))
+
+    def return_loss_db(self, *, certain: bool) -> tuple[list[str], Floats]:
+        """The labels, and (frequency, label). `certain` leaves out what was seen through a switch."""
+        loss_db = -np.diagonal(self.levels_db, axis1=1, axis2=2)
+        return list(self.design.labels), np.where(certain & np.diagonal(self.estimated), np.nan, loss_db)
+
+    def isolation_db(self) -> tuple[list[str], Floats]:
+        """Each pair of ports and each pair of antennas, and (frequency, pair) in its worse direction."""
+        pairs = [pair for side in (self.design.ports, self.design.antennas) for pair in itertools.combinations(side, 2)]
+        first, second = ([self.design.labels.index(pair[end]) for pair in pairs] for end in (0, 1))
+        levels_db = np.where(self.estimated, np.nan, self.levels_db)
+        return ["-".join(pair) for pair in pairs], -np.fmax(levels_db[:, first, second], levels_db[:, second, first])
+
+    def table(self) -> pd.DataFrame:
+        shape, design = self.gain_db.shape, self.design
+        columns = {
+            "port": np.array(design.ports)[:, None],
+            "antenna": np.array(design.antennas),
+            "frequency_hz": self.frequency_hz[:, None, None],
+            "gain_db": self.gain_db,
+            "phase_deg": self.phase_deg,
+            "relative_deg": design.ideal_deg + self.error_deg,
+            "ideal_deg": design.ideal_deg,
+            "error_deg": self.error_deg,
+            "fitted_error_deg": self.fitted_error_deg,
+            "gain_interval_db": self.gain_interval_db,
+            "error_interval_deg": self.error_interval_deg,
+            "fitted_interval_deg": self.fitted_interval_deg,
+        }
+        return pd.DataFrame({name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()})
+
+    def summary(self) -> dict[str, float]:
+        several = np.sum(~np.isnan(self.phase_deg), axis=-1, keepdims=True) > 1
+        error_deg = np.where(several, self.error_deg, np.nan)
+        figures = {
+            "max_error_deg": max_known(np.abs(error_deg)),
+            "rms_error_deg": rms(error_deg),
+            "max_fitted_error_deg": max_known(np.abs(self.fitted_error_deg)),
+            "rms_fitted_error_deg": rms(self.fitted_error_deg),
+            "mean_gain_db": mean_known(self.gain_db),
+            "excess_loss_db": mean_known(self.loss_db),
+            "max_imbalance_db": max_known(self.imbalance_db),
+            "min_return_loss_db": -max_known(-self.return_loss_db(certain=True)[1]),
+            "min_isolation_db": -max_known(-self.isolation_db()[1]),
+        }
+        return {name: float(value) for name, value in figures.items()}

@@ -1,0 +1,248 @@
+"""From a dataset to its analysis."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from butlerlab.analysis import advice, attribution, levels, verdict
+from butlerlab.analysis.assemble import assemble
+from butlerlab.analysis.beams import Beam, beam_table, computed_beams, measured_beam, synthesized_beams
+from butlerlab.analysis.labels import check_labels
+from butlerlab.analysis.paths import PathFigures
+from butlerlab.analysis.result import Analysis, Detail
+from butlerlab.analysis.scans import CorrectedScan, GateChoice, correct_scan
+from butlerlab.model.data import Dataset, Finding, Matrix, PathSet, Recording, Scan, Sweep
+from butlerlab.model.design import Design
+from butlerlab.model.errors import InputError
+from butlerlab.model.limits import BEAM_LIMITS, Limits
+from butlerlab.model.units import UNKNOWN, Floats, db, format_frequency, max_known
+
+R = TypeVar("R", bound=Recording)
+# Data with one of these findings may hold a wrong number, so it cannot pass.
+_DOUBTS = {"no-thru", "duplicate-sweep", "suspect-sweep", "set-up-moved"}
+
+
+@dataclass(frozen=True)
+class Options:
+    frequency_hz: float | None = None
+    mapping: Mapping[str, str] = field(default_factory=dict)
+    gate: GateChoice = None
+    limits: Limits | None = None
+    levels: str = "relative"
+    reference_gain: tuple[Floats, Floats] | None = None
+    array: Sweep | None = None
+    velocity_factor: float = 0.695
+
+
+def _axes(data: Dataset) -> list[Floats]:
+    axes = [connection.sweep.frequency_hz for paths in data.paths for connection in paths.connections]
+    for scan in filter(None, (data.beams, data.elements)):
+        axes += [pattern.frequency_hz for pattern in scan.patterns.values()] + [t.frequency_hz for t in scan.tracks]
+    return [axis for axis in axes if not np.isnan(axis[0])]
+
+
+def _choose_frequency(data: Dataset, wanted_hz: float | None) -> float | None:
+    """The one asked for, else the data's only one, else the design's. None if nothing says."""
+    if not (axes := _axes(data)):
+        return wanted_hz
+    low, high = max(axis[0] for axis in axes), min(axis[-1] for axis in axes)
+    if low > high * (1 + 1e-9):
+        raise InputError("these files have no frequency in common. Analyse them one by one.")
+    chosen_hz = wanted_hz or (low if math.isclose(low, high, rel_tol=1e-9) else data.design.frequency)
+    if not low * (1 - 1e-9) <= chosen_hz <= high * (1 + 1e-9) or not chosen_hz:
+        span = format_frequency(low) + f" to {format_frequency(high)}" * bool(high > low)
+        whose = "" if wanted_hz else f", the frequency of design {data.design.name},"
+        raise InputError(
+            f"{format_frequency(chosen_hz)}{whose} is outside the data ({span}). Choose a --freq inside it."
+        )
+    return float(chosen_hz)
+
+
+def _complete(recording: R, data: Dataset, frequency_hz: float) -> R:
+    """Give it the dataset's thru if it has none, and the frequency of the analysis if it states none."""
+    changes: dict[str, Any] = {"thru": recording.thru or data.thru}
+
+    def dated(item: Any) -> Any:
+        return replace(item, frequency_hz=np.array([frequency_hz])) if np.isnan(item.frequency_hz[0]) else item
+
+    if isinstance(recording, PathSet):
+        changes["connections"] = tuple(replace(c, sweep=dated(c.sweep)) for c in recording.connections)
+    elif isinstance(recording, Scan):
+        changes["patterns"] = {label: dated(pattern) for label, pattern in recording.patterns.items()}
+    return replace(recording, **changes)
+
+
+def _diagnose(
+    data: Dataset, sets: Sequence[PathSet], now: PathFigures, band: PathFigures, options: Options
+) -> tuple[list[Finding], bool]:
+    """The findings about the matrix, and whether a trim would make sense."""
+    if any(paths.switched and not (paths.thru and paths.thru[0].leads) for paths in sets):
+        message = (
+            "The paths went through switches and have no thru, so their gains and phases include the switches and "
+            "cables (1 mm is about 10° at 5.8 GHz). Run `butlerlab measure thru`, and add it with --thru."
+        )
+        return [Finding("no-thru", message)], False
+    findings = advice.check_gains(now)
+    phase_deg = np.where(advice.dead_paths(now), np.nan, now.phase_deg[0])
+    if np.isnan(now.phase_deg).all():
+        findings.append(Finding("no-phase", "The data has no phase, so phase errors and predicted beams are unknown."))
+    if mislabelled := check_labels(data.design, now.design, phase_deg):
+        return [mislabelled, *findings], False
+    return findings + advice.check_phases(now, band, options.velocity_factor), True
+
+
+def _beams(
+    data: Dataset,
+    now: PathFigures,
+    matrix: Matrix | None,
+    scans: Mapping[str, CorrectedScan],
+    options: Options,
+    notes: list[Finding],
+) -> tuple[list[Beam], list[Beam]]:
+    """The beams at every step that the data allows, and the elements' own patterns."""
+    design, frequency_hz = now.design, float(now.frequency_hz[0])
+    measured = {
+        kind: [measured_beam(scan, label, frequency_hz) for label in scan.patterns] for kind, scan in scans.items()
+    }
+    own = measured.get("beams", [])
+    fits_design = matrix is not None or any(beam.port in design.ports for beam in own)
+    beams = computed_beams(design, frequency_hz, now) if fits_design else []
+    if matrix and "elements" in scans:
+        beams += synthesized_beams(now, matrix, scans["elements"], options.array, notes)
+    beams += own
+    if "beams" in scans:
+        notes += levels.check_range(design, frequency_hz, data.chamber, scans["beams"])
+    elements = [replace(beam, source="element") for beam in measured.get("elements", [])]
+    if options.levels == "relative":
+        return beams, elements
+    substitution = None
+    if data.reference and data.reference.connections and options.reference_gain:
+        substitution = levels.Substitution(_complete(data.reference, data, frequency_hz), *options.reference_gain)
+    elif data.reference or options.reference_gain:
+        raise InputError(
+            "gain by substitution needs both the reference antenna's sweep and its --reference-gain table."
+        )
+    offset_db = levels.to_dbi(frequency_hz, substitution, data.chamber, notes) if scans else 0.0
+    return (
+        levels.at_level(beams, options.levels, offset_db, design, now if matrix else None),
+        levels.at_level(elements, "dbi", offset_db, design, None),
+    )
+
+
+def _cuts(beams: Sequence[Beam], relative: bool) -> pd.DataFrame:
+    frames = []
+    for beam in beams:
+        level_db = db(beam.field) - (max_known(db(beam.field)) if relative else 0.0)
+        frames.append(
+            pd.DataFrame(
+                {"port": beam.port, "source": beam.source, "azimuth_deg": beam.azimuth_deg, "level_db": level_db}
+            )
+        )
+    return (
+        pd.concat(frames, ignore_index=True)
+        if frames
+        else pd.DataFrame(columns=["port", "source", "azimuth_deg", "level_db"])
+    )
+
+
+def _nothing(design: Design, frequency_hz: float) -> Matrix:
+    s = np.full((1, len(design.labels), len(design.labels)), UNKNOWN)
+    return Matrix(Sweep.of(np.array([frequency_hz]), s), np.zeros(s.shape[1:], dtype=bool), s)
+
+
+def _describe_thru(data: Dataset, frequency_hz: float) -> Finding:
+    levels_db = [float(np.interp(frequency_hz, c.sweep.frequency_hz, db(c.sweep.s[:, 1, 0]))) for c in data.thru]
+    message = (
+        f"This is a thru of {len(levels_db)} connections, which lose {-max(levels_db):.2f} to {-min(levels_db):.2f} dB."
+    )
+    return Finding("thru", f"{message} Give it to `measure` or `analyze` with --thru.", "info")
+
+
+def _bounds(data: Dataset, options: Options, has_paths: bool, has_beams: bool) -> dict[str, float]:
+    """Limits given for the analysis all apply. Those of the bench apply to the kinds of run that are present."""
+    if options.limits:
+        return options.limits.bounds
+    stored = data.limits.bounds if data.limits else {}
+    return {name: bound for name, bound in stored.items() if (has_beams if name in BEAM_LIMITS else has_paths)}
+
+
+def run_analysis(data: Dataset, options: Options) -> Analysis:
+    notes = list(data.notes)
+    design = data.design.relabelled(options.mapping)
+    stated_hz = _choose_frequency(data, options.frequency_hz)
+    frequency_hz = stated_hz or design.frequency
+    sets = [_complete(paths, data, frequency_hz) for paths in data.paths]
+    matrix = assemble(design, sets, data.uncertainty, notes)
+    recordings = {
+        kind: _complete(scan, data, frequency_hz) for kind in ("beams", "elements") if (scan := getattr(data, kind))
+    }
+    scans = {kind: correct_scan(kind, scan, options.gate, frequency_hz, notes) for kind, scan in recordings.items()}
+    scans = {kind: scan for kind, scan in scans.items() if scan.patterns}
+    if options.gate and not scans:
+        notes.append(Finding("gate-declined", "Nothing was gated: gating applies to patterns, and there are none."))
+    if data.thru and not (sets or recordings):
+        notes.append(_describe_thru(data, frequency_hz))
+
+    now = PathFigures.of(design, matrix or _nothing(design, frequency_hz), frequency_hz)
+    band = PathFigures.of(design, matrix, matrix.sweep.frequency_hz) if matrix else None
+    diagnosis, trimmable = _diagnose(data, sets, now, band, options) if band else ([], False)
+    trim, remainder_deg = advice.trim(now, options.velocity_factor)
+    beams, elements = _beams(data, now, matrix, scans, options, notes)
+    steps = attribution.attribute(beams)
+    notes += diagnosis + attribution.check_directions(design, beams) + (attribution.explain(steps) if trimmable else [])
+
+    limits = options.limits or data.limits
+    bounds = _bounds(data, options, bool(data.paths), data.beams is not None)
+    judge = verdict.Judge(design, matrix, scans.get("beams"), beams)
+    checks = judge.table(limits, bounds, frequency_hz) if limits else pd.DataFrame(columns=verdict.COLUMNS)
+    failing = checks[checks["status"] != "pass"]
+    doubted = bool(bounds) and any(note.code in _DOUBTS for note in notes)
+    if doubted and not len(failing):
+        notes.append(
+            Finding("data-in-doubt", "The figures are within the limits, but doubtful data cannot pass.", "fault")
+        )
+    marginal = bool(failing["marginal"].all() if len(failing) else checks["marginal"].any()) and not doubted
+
+    labels, match_db = now.return_loss_db(certain=False)
+    return_loss = pd.DataFrame(
+        {"port": labels, "return_loss_db": match_db[0], "through_switch": np.diagonal(now.estimated)}
+    )
+    pairs, isolation_db = now.isolation_db()
+    everything = [*sets, *recordings.values()]
+    order = ("fault", "warning", "info")
+    return Analysis(
+        design=design.name,
+        frequency_hz=stated_hz,
+        serial=data.serial,
+        simulated=data.simulated,
+        verdict=None if not bounds else "fail" if len(failing) or doubted else "pass",
+        marginal=marginal,
+        usable_band_hz=judge.usable_band(bounds, frequency_hz) if bounds and not doubted else None,
+        summary=now.summary() | {"trimmed_rms_fitted_error_deg": remainder_deg if trimmable else math.nan},
+        paths=now.table().drop(columns="frequency_hz").head(None if matrix else 0),
+        return_loss=return_loss.dropna().reset_index(drop=True),
+        isolation=pd.DataFrame({"pair": pairs, "isolation_db": isolation_db[0]}).dropna().reset_index(drop=True),
+        beams=beam_table(beams),
+        attribution=steps,
+        trim=trim.head(None if trimmable else 0),
+        limits=checks,
+        findings=tuple(sorted(dict.fromkeys(notes), key=lambda note: order.index(note.severity))),
+        processing={
+            "map": dict(options.mapping),
+            "thru": any(recording.thru for recording in everything),
+            "gates_ns": {kind: [s.gate.start_s * 1e9, s.gate.stop_s * 1e9] for kind, s in scans.items() if s.gate},
+            "levels": options.levels,
+            "velocity_factor": options.velocity_factor,
+            "connector_deg": data.uncertainty.connector_deg,
+        },
+        assignment=dict(data.assignment),
+        sources=tuple(data.sources),
+        cuts=_cuts([*beams, *elements], options.levels == "relative"),
+        _detail=Detail(design, frequency_hz, matrix.certain() if matrix else None, band, scans, limits),
+    )

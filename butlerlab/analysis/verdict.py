@@ -1,0 +1,134 @@
+"""Hold the results against limits. What was not measured never passes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from butlerlab.analysis.array_factor import array_factor, fine_azimuths
+from butlerlab.analysis.beam_metrics import METRICS, beam_metrics
+from butlerlab.analysis.beams import Beam
+from butlerlab.analysis.paths import PathFigures
+from butlerlab.analysis.scans import CorrectedScan
+from butlerlab.model.data import Matrix
+from butlerlab.model.design import Design
+from butlerlab.model.limits import BEAM_LIMITS, Limits
+from butlerlab.model.units import Floats, db, max_known, rms, wrap_deg
+
+COLUMNS = ["limit", "bound", "worst", "margin", "interval", "where", "frequency_hz", "status", "marginal"]
+_Values = tuple[Sequence[str], Floats, Floats | float]
+"""What was judged; its values, shaped (frequency, item); and their 95 % intervals."""
+
+
+@dataclass(frozen=True)
+class Judge:
+    design: Design
+    matrix: Matrix | None
+    scan: CorrectedScan | None
+    beams: Sequence[Beam]
+
+    def _values(self, limit: str, frequency_hz: Floats) -> _Values:
+        if limit in BEAM_LIMITS:
+            return self._beam_values(limit, frequency_hz)
+        if self.matrix is None:
+            return ["paths"], np.full((len(frequency_hz), 1), np.nan), 0.0
+        figures, ports = PathFigures.of(self.design, self.matrix, frequency_hz), self.design.ports
+        paths = [f"{port}-{antenna}" for port in ports for antenna in self.design.antennas]
+        gain_interval = rms(figures.gain_interval_db, -1)
+        if limit == "max_phase_error_deg":
+            return paths, np.abs(figures.error_deg), figures.error_interval_deg
+        if limit == "max_fitted_error_deg":
+            return paths, np.abs(figures.fitted_error_deg), figures.fitted_interval_deg
+        if limit == "max_imbalance_db":
+            return ports, np.ptp(figures.loss_db, axis=-1), math.sqrt(2) * gain_interval
+        if limit == "max_excess_loss_db":
+            return ports, figures.loss_db.mean(axis=-1), gain_interval
+        return *(figures.return_loss_db(certain=True) if limit == "min_return_loss_db" else figures.isolation_db()), 0.0
+
+    def _beam_values(self, limit: str, frequency_hz: Floats) -> _Values:
+        """Only measured beams count. Patterns that are no port's are held to the side-lobe limit alone."""
+        design, scan = self.design, self.scan
+        patterns = scan.patterns if scan else {}
+        labels = design.ports if patterns.keys() & {*design.ports} or not patterns else tuple(patterns)
+        metric = "peak_deg" if limit == "max_pointing_error_deg" else "sidelobe_db"
+        values = np.full((len(frequency_hz), len(labels)), np.nan)
+        fine = fine_azimuths(design)
+        trusted = scan.gate.frequency_hz[scan.gate.reliable] if scan and scan.gate else np.array([0, np.inf])
+        for column, label in enumerate(labels):
+            if (
+                scan is None
+                or label not in patterns
+                or (metric == "peak_deg" and (label not in design.ports or design.positions_m is None))
+            ):
+                continue
+            angles = patterns[label].azimuth_deg
+            start, stop = design.sector_deg or (0, 360)
+            in_sector = (angles - start) % 360 <= stop - start
+            for row in np.flatnonzero((frequency_hz >= trusted[0]) & (frequency_hz <= trusted[-1])):
+                at_hz = float(frequency_hz[row])
+                values[row, column] = beam_metrics(angles[in_sector], db(scan.at(label, at_hz))[in_sector])[metric]
+                if metric == "peak_deg":
+                    ideal = array_factor(design, fine, weights=design.weights[column], frequency_hz=at_hz)
+                    values[row, column] = abs(wrap_deg(values[row, column] - beam_metrics(fine, db(ideal))[metric]))
+            if metric == "sidelobe_db" and _has_hole(angles[in_sector], start, stop):
+                # A higher lobe may stand where nothing was measured, so a partial cut can fail but not pass.
+                values = np.column_stack([values, np.full(len(values), np.nan)])
+        names = [*labels, *["the angles that are missing"] * (values.shape[1] - len(labels))]
+        own = {b.port: b.intervals[METRICS.index(metric)] for b in self.beams if b.source == "measured"}
+        return names, values, np.array([own.get(name, 0.0) for name in names])
+
+    def _margins(self, limit: str, bound: float, frequency_hz: Floats) -> tuple[Sequence[str], Floats, Floats, Floats]:
+        names, values, intervals = self._values(limit, frequency_hz)
+        intervals = np.nan_to_num(np.broadcast_to(intervals, values.shape)).reshape(len(values), -1)
+        values = values.reshape(len(values), -1)
+        return names, values, np.round(bound - values if limit.startswith("max") else values - bound, 9), intervals
+
+    def _axis(self, limit: str) -> Floats:
+        if limit in BEAM_LIMITS:
+            return (
+                next((p.frequency_hz for p in self.scan.patterns.values()), np.empty(0)) if self.scan else np.empty(0)
+            )
+        return self.matrix.sweep.frequency_hz if self.matrix else np.empty(0)
+
+    def table(self, limits: Limits, bounds: Mapping[str, float], frequency_hz: float) -> pd.DataFrame:
+        rows = []
+        low, high = limits.band or (limits.frequency or frequency_hz,) * 2
+        for limit, bound in bounds.items():
+            axis = self._axis(limit)
+            at_hz = np.unique([low, *axis[(axis > low) & (axis < high)], high])
+            names, values, margins, intervals = self._margins(limit, bound, at_hz)
+            unknown, failed = np.isnan(margins), bool(np.any(margins < 0))
+            status = "fail" if failed else "unmeasured" if unknown.any() or not margins.size else "pass"
+            if status == "unmeasured":
+                row, item = np.argwhere(unknown)[0] if margins.size else (0, None)
+                where = "nothing to judge" if item is None else names[item]
+                rows.append([limit, bound, math.nan, math.nan, math.nan, where, at_hz[row], status, False])
+                continue
+            at = np.unravel_index(np.nanargmin(margins), margins.shape)
+            marginal = bool(max_known(-margins - intervals) <= 0 if failed else np.any(margins < intervals))
+            figures = [values[at], margins[at], intervals[at] or math.nan]
+            rows.append([limit, bound, *figures, names[int(at[1])], at_hz[at[0]], status, marginal])
+        return pd.DataFrame(rows, columns=COLUMNS)
+
+    def usable_band(self, bounds: Mapping[str, float], frequency_hz: float) -> tuple[float, float] | None:
+        """The unbroken run of stored frequencies, around this one, over which every limit holds."""
+        axis = np.unique(np.concatenate([self._axis(limit) for limit in bounds]))
+        if len(axis) < 2:
+            return None
+        good = np.all(
+            [np.all(self._margins(limit, bound, axis)[2] >= 0, axis=1) for limit, bound in bounds.items()], axis=0
+        )
+        centre = int(np.abs(axis - frequency_hz).argmin())
+        if not good[centre]:
+            return None
+        below, above = (int(np.argmin(np.append(side, False))) for side in (good[centre::-1], good[centre:]))
+        return float(axis[centre - below + 1]), float(axis[centre + above - 1])
+
+
+def _has_hole(azimuth_deg: Floats, start: float, stop: float) -> bool:
+    edges = np.concatenate([[0], np.sort((azimuth_deg - start) % 360), [stop - start]])
+    return bool(np.diff(edges).max() > 15.0)
