@@ -1,0 +1,112 @@
+"""What a plan will do and how long it will take, without doing it."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass, replace
+
+from butlerlab.measure.axis import legs, travel_s
+from butlerlab.measure.continuous import Pace
+from butlerlab.measure.instruments import opened
+from butlerlab.measure.operator import instructions
+from butlerlab.measure.plan import SCANS, Plan, Step, first_point
+from butlerlab.measure.runner import usable_ports
+from butlerlab.model.bench import GuardSettings
+from butlerlab_drivers import InstrumentError
+
+_POINT_OVERHEAD_S = 25e-6
+_TRIGGER_S, _FETCH_S, _MOVE_S = 0.0015, 0.004, 0.012
+"""What the messages around a sweep, its transfer and storage, and the messages around a move usually cost."""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Durations include the return to zero and leave out the operator. `continuous_s` is None without a table."""
+
+    kind: str
+    sweeps: int
+    connections: tuple[str, ...]
+    table_range_deg: tuple[float, float] | None
+    travel_deg: float
+    stepped_s: float
+    continuous_s: float | None
+    basis: str
+
+
+class _Rehearsal:
+    def __init__(self, plan: Plan, sweep_s: float) -> None:
+        self._plan, self._table, self._sweep_s = plan, plan.bench.turntable, sweep_s + _TRIGGER_S
+        self._switch_s = plan.bench.switch.settle_s if plan.bench.switch else 0.0
+        self._here, self._engaged = 0.0, False
+        self.time_s = self.travel_deg = 0.0
+
+    def move(self, target_deg: float, speed_deg_s: float | None = None, *, approach: bool = True) -> float:
+        table, spent_s = self._table, 0.0
+        assert table is not None
+        for leg in legs(table, self._here, target_deg, self._engaged) if approach else [target_deg]:
+            spent_s += travel_s(leg - self._here, speed_deg_s or table.speed_deg_s, table.acceleration_deg_s2) + _MOVE_S
+            self.travel_deg += abs(leg - self._here)
+            self._here, self._engaged = leg, approach
+        self.time_s += spent_s
+        return spent_s
+
+    def take(self, steps: list[Step]) -> None:
+        for step in steps:
+            moved = step.table_deg is not None and self.move(step.table_deg) > 0
+            self.time_s += self._sweep_s + (
+                self._table.settle_s if moved and self._table else max(self._switch_s, _FETCH_S)
+            )
+
+    def turn(self, setup: list[Step], beams: int) -> None:
+        table, angles = self._table, self._plan.table_deg
+        assert table is not None
+        self.take(setup[:beams])
+        if len(angles) < 5:
+            return self.take(setup[beams:])
+        round_s = self._sweep_s + max(self._switch_s * (beams > 1), _FETCH_S + _MOVE_S / 2)
+        pace = Pace.of(self._plan.step_deg, round_s, beams, table.speed_deg_s, table.acceleration_deg_s2)
+        self.time_s += 5 * round_s + pace.poll_s / 2
+        self.move(angles[1] - table.sign * pace.run_up_deg, approach=False)
+        self.move(angles[-1] + table.sign * pace.run_up_deg, pace.speed_deg_s, approach=False)
+        return None
+
+    def run(self, continuous: bool) -> _Rehearsal:
+        turning = self._plan.kind in SCANS
+        for setup in self._plan.setups:
+            first = first_point(setup)
+            self.turn(setup, len(first)) if continuous else self.take(setup)
+            self.take(first if self._plan.closes(setup) else [])
+        if turning:
+            self.move(0.0)
+        return self
+
+
+def forecast(plan: Plan, with_thru: bool) -> Forecast:
+    """The VNA is asked for its ports and its sweep time. Nothing is set, and no other instrument is opened."""
+    sweep, ports = plan.bench.sweep, 2
+    points, bandwidth_hz, averages, scale = 201, 1e3, 1, 1.0
+    basis = "the sweep time is scaled from the VNA's own"
+    try:
+        with opened(plan.bench.model_copy(update={"guards": GuardSettings(retries=0)})) as instruments:
+            ports = instruments.connect("vna").ports
+            state = instruments.drivers["vna"].state()
+        points, bandwidth_hz, averages = len(state.frequency_hz), state.if_bandwidth_hz, state.averages
+        scale = state.sweep_time_s / (points * (1 / bandwidth_hz + _POINT_OVERHEAD_S))
+    except InstrumentError:
+        basis = "the VNA did not answer, so the sweep time is a guess from the bench file"
+    plan = replace(plan, vna_ports=usable_ports(plan, ports, with_thru))
+    pass_s = scale * (sweep.points or points) * (1 / (sweep.if_bandwidth or bandwidth_hz) + _POINT_OVERHEAD_S)
+    sweep_s = pass_s * (sweep.averages or averages) * len({driven for _, driven in plan.terms})
+    stepped = _Rehearsal(plan, sweep_s).run(continuous=False)
+    turning = _Rehearsal(plan, sweep_s).run(continuous=True) if plan.kind in SCANS else None
+    wirings = [(), *(setup[0].wiring for setup in plan.setups)]
+    return Forecast(
+        plan.kind,
+        len(plan.steps),
+        tuple(instructions(plan, wiring, before) for before, wiring in itertools.pairwise(wirings)),
+        (min(plan.table_deg), max(plan.table_deg)) if plan.table_deg else None,
+        (turning if turning and plan.continuous else stepped).travel_deg,
+        stepped.time_s,
+        turning.time_s if turning else None,
+        basis,
+    )

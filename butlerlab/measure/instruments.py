@@ -1,0 +1,113 @@
+"""Build the drivers that a bench file names, and close them whatever happens."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from typing import IO, Any
+
+from butlerlab.model.bench import Bench, InstrumentSettings
+from butlerlab.model.errors import InputError
+from butlerlab_drivers import InstrumentError, TransientError, registry, wirelog
+from butlerlab_drivers.links import open_link
+
+log = logging.getLogger("butlerlab")
+REMEDIES = {
+    "vna": "Check that the VNA is on, that its remote interface is enabled, and vna.resource in the bench file.",
+    "turntable": "Check its power and its cable, that no other program has the port open, and turntable.port.",
+    "switch": "Check its power and its cables, and switch.resource in the bench file.",
+    "output_switch": "Check its power and its cables, and switch.outputs_resource in the bench file.",
+}
+
+
+def failure(name: str, error: Exception) -> InstrumentError:
+    return InstrumentError(f"{name}: {error}. {REMEDIES[name]}")
+
+
+class Instruments:
+    """Drivers by name, each built and connected when first asked for. `given` replaces those of the bench file."""
+
+    def __init__(self, bench: Bench, given: Mapping[str, Any] | None = None, wire_log: IO[str] | None = None) -> None:
+        if unknown := set(given or ()) - REMEDIES.keys():
+            raise InputError(f"there is no instrument {min(unknown)!r}. The names are {', '.join(REMEDIES)}.")
+        self._bench, self._given, self._wire_log = bench, dict(given or {}), wire_log
+        self.drivers: dict[str, Any] = {}
+        self.info: dict[str, Any] = {}
+
+    def names(self, *, turntable: bool) -> list[str]:
+        switch = self._bench.switch
+        wanted = {"switch": switch, "output_switch": switch and switch.outputs_resource, "turntable": turntable}
+        return ["vna", *(name for name, present in wanted.items() if present)]
+
+    def identities(self) -> dict[str, str]:
+        return {name: getattr(info, "identity", info) for name, info in self.info.items()}
+
+    def connect(self, name: str) -> Any:
+        """Connect, with the bench's retries, and return what the driver says about the instrument."""
+        for tries_left in range(self._bench.guards.retries, -1, -1):
+            try:
+                if name not in self.drivers:
+                    self.drivers[name] = self._given.get(name) or self._build(name)
+                self.info[name] = self.drivers[name].connect()
+                break
+            except TransientError as error:
+                if not tries_left:
+                    raise failure(name, error) from error
+        return self.info[name]
+
+    def _build(self, name: str) -> Any:
+        bench, kind = self._bench, name.removeprefix("output_")
+        assert bench.vna is not None
+        settings: InstrumentSettings = getattr(bench, kind)
+        values = settings.to_dict()
+        address = values[{"turntable": "port", "output_switch": "outputs_resource"}.get(name, "resource")]
+        library = bench.vna.visa_library if kind == "vna" or "::" in address else None
+        link_for = partial(open_link, address, settings.timeout_s, library=library, baud=values.get("baud"))
+        model = values.get("model")
+        if model is None:
+            link = link_for()
+            try:
+                model = registry.detect_vna(link)
+            finally:
+                link.close()
+        try:
+            driver = registry.driver_class(kind, model.lower())
+        except ValueError as error:
+            raise InputError(f"[{kind}] {error}.") from None
+        try:
+            if self._wire_log:
+                return wirelog.record(
+                    self._wire_log, name, kind, model.lower(), link_for(driver=driver), settings.options
+                )
+            return driver(link_for(driver=driver), **settings.options)
+        except (TypeError, ValueError) as error:
+            problem = (
+                str(error)
+                .split("__init__() ")[-1]
+                .replace("keyword-only argument", "key")
+                .replace("keyword argument", "key")
+            )
+            raise InputError(f"[{kind}.options] for {model}: {problem}. docs/instruments.md lists them.") from None
+
+    def close(self) -> None:
+        for name, driver in self.drivers.items():
+            for last_try in (False, True):
+                try:
+                    driver.close()
+                    break
+                except InstrumentError as error:
+                    if last_try:
+                        log.warning("%s could not be left as it was found: %s", name, error)
+
+
+@contextmanager
+def opened(
+    bench: Bench, given: Mapping[str, Any] | None = None, wire_log: IO[str] | None = None
+) -> Iterator[Instruments]:
+    instruments = Instruments(bench, given, wire_log)
+    try:
+        yield instruments
+    finally:
+        instruments.close()

@@ -1,0 +1,65 @@
+"""The person at the bench, who is the router wherever there is no switch."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from butlerlab.measure.plan import Plan, Wiring, split_lead
+
+
+@dataclass(frozen=True)
+class Prompt:
+    """A request. The answer is one of `choices`; the first is the usual one, and `unattended` is what --yes says.
+
+    `wiring` (where each lead must end) and `zero_table` say the same as `text`, for a program.
+    """
+
+    text: str
+    choices: tuple[str, ...] = ("ok",)
+    unattended: str = "ok"
+    wiring: Mapping[str, str] | None = None
+    zero_table: bool = False
+
+
+Operator = Callable[[Prompt], str]
+
+
+@dataclass(frozen=True)
+class Progress:
+    """`remaining_s` leaves out the time that the operator takes."""
+
+    kind: str
+    done: int
+    total: int
+    remaining_s: float | None
+
+
+def describe_lead(plan: Plan, lead: str) -> str:
+    side, number = split_lead(lead)
+    if switch := plan.bench.switch:
+        names = {"in": f"input switch {switch.inputs}", "out": f"output switch {switch.outputs}"}
+        if side in names:
+            return f"{names[side]} way {number}"
+    return f"VNA port {number}"
+
+
+def instructions(plan: Plan, wiring: Wiring, before: Wiring = ()) -> str:
+    design, ends = plan.design, dict(wiring)
+    if plan.kind == "thru":
+        first, second = (describe_lead(plan, lead) for lead in wiring[0])
+        return f"Join the cable of {first} to the cable of {second} with the thru adapter."
+    places = {"probe": "the probe antenna", "reference": "the reference antenna, aimed at the probe"}
+    if plan.kind == "elements":
+        places |= {name: f"antenna {name} of the array" for name in design.antennas}
+    lines = [
+        f"{'Move' if lead in dict(before) else 'Connect'} {describe_lead(plan, lead)} to {places.get(end, end)}."
+        for lead, end in wiring
+        if (lead, end) not in before
+    ]
+    if plan.kind == "pattern" and not before:
+        lines.append("The unit's antenna ports feed the array.")
+    candidates = {"paths": design.ports + design.antennas}.get(plan.kind, plan.labels)
+    if loads := [label for label in candidates if label not in ends.values()]:
+        lines.append(f"Put 50 ohm loads on {', '.join(loads)}.")
+    return " ".join(lines)

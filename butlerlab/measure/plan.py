@@ -1,0 +1,196 @@
+"""What to sweep, in which order, with which cable where."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+
+from butlerlab.model.bench import MAX_ANGLES, Bench, TurntableSettings
+from butlerlab.model.design import Design
+from butlerlab.model.errors import InputError
+from butlerlab.model.units import azimuth_deg
+
+T = TypeVar("T")
+Wiring = tuple[tuple[str, str], ...]
+"""Where each lead ends. A lead is a VNA port (port1), or a way of the input or the output switch (in3, out2)."""
+SCANS = ("pattern", "elements")
+
+
+@dataclass(frozen=True)
+class Step:
+    """One sweep: `ports[i]` is reached through `leads[i]`."""
+
+    key: str
+    wiring: Wiring
+    leads: tuple[str, ...]
+    ports: tuple[str, ...]
+    table_deg: float | None = None
+    azimuth_deg: float | None = None
+
+
+def split_lead(lead: str) -> tuple[str, int]:
+    side = lead.rstrip("0123456789")
+    return side, int(lead[len(side) :])
+
+
+def vna_port(lead: str) -> int:
+    side, number = split_lead(lead)
+    return {"in": 1, "out": 2}.get(side, number)
+
+
+def first_point(setup: Sequence[Step]) -> list[Step]:
+    """What a wiring starts with: its first sweep or, in a scan, all those at its first angle."""
+    if setup[0].table_deg is None:
+        return [setup[0]]
+    return [step for step in setup if step.table_deg == setup[0].table_deg]
+
+
+def _snake(rows: Sequence[T], columns: Sequence[T]) -> Iterator[tuple[T, T]]:
+    """Every pair, such that only one member changes from each to the next."""
+    for index, row in enumerate(rows):
+        yield from ((row, column) for column in columns[:: -1 if index % 2 else 1])
+
+
+def _all_pairs(items: Sequence[T]) -> Iterator[tuple[T, T]]:
+    """Every unordered pair, such that each shares a member with the one before."""
+    for index, item in enumerate(items):
+        yield from ((item, other) for other in items[index + 1 :][:: -1 if index % 2 else 1])
+
+
+def _keep_in_place(pairs: Iterator[tuple[T, T]]) -> Iterator[tuple[T, T]]:
+    """Turn each pair so that the member it shares with the one before stays on its cable."""
+    before: tuple[T, T] | None = None
+    for first, second in pairs:
+        before = (second, first) if before and (first == before[1] or second == before[0]) else (first, second)
+        yield before
+
+
+def _blocks(labels: Sequence[str], size: int) -> list[tuple[str, ...]]:
+    return [tuple(labels[start : start + size]) for start in range(0, len(labels), size)]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The grid of a scan is in the order of travel."""
+
+    kind: str
+    design: Design
+    bench: Bench
+    vna_ports: int = 2
+    isolation: bool = False
+    continuous: bool = False
+    step_deg: float = 0.0
+    table_deg: tuple[float, ...] = ()
+    azimuth_deg: tuple[float, ...] = ()
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return {"pattern": self.design.ports, "elements": self.design.antennas}.get(self.kind, ())
+
+    @property
+    def terms(self) -> list[tuple[int, int]]:
+        ports = range(1, self.vna_ports + 1)
+        return list(itertools.product(ports, ports)) if self.kind in ("paths", "thru") else [(2, 1)]
+
+    @cached_property
+    def leads(self) -> tuple[list[str], list[str]]:
+        """Those that feed and those that receive."""
+        if switch := self.bench.switch:
+            ways = range(1, switch.ways + 1)
+            return [f"in{way}" for way in ways], [f"out{way}" for way in ways] if switch.outputs else ["port2"]
+        ports = [f"port{port}" for port in range(1, self.vna_ports + 1)]
+        return ports[: len(ports) // 2], ports[len(ports) // 2 :]
+
+    @cached_property
+    def steps(self) -> list[Step]:
+        return list(
+            {"paths": self._paths, "thru": self._thru, "reference": self._reference}.get(self.kind, self._scan)()
+        )
+
+    @cached_property
+    def setups(self) -> list[list[Step]]:
+        """The steps, grouped by how the cables stand."""
+        return [list(group) for _, group in itertools.groupby(self.steps, key=lambda step: step.wiring)]
+
+    def closes(self, setup: Sequence[Step]) -> bool:
+        """Whether its first point is measured again at its end, which is free where no hands are needed."""
+        return self.kind in SCANS or (len(setup) > 1 and setup is self.setups[0])
+
+    def _step(self, wiring: Wiring, used: Sequence[tuple[str, str]]) -> Step:
+        order = (self.design.ports + self.design.antennas).index
+        leads, ports = zip(*sorted(used, key=lambda pair: order(pair[1])), strict=True)
+        return Step("_".join(ports), wiring, leads, ports)
+
+    def _paths(self) -> Iterator[Step]:
+        inputs, outputs = self.leads
+        rows, columns = _blocks(self.design.ports, len(inputs)), _blocks(self.design.antennas, len(outputs))
+        by_hand = self.bench.switch is None
+        pairs = _keep_in_place(_all_pairs(rows + columns)) if self.isolation and by_hand else _snake(rows, columns)
+        for first, second in pairs:
+            fed, received = list(zip(inputs, first, strict=False)), list(zip(outputs, second, strict=False))
+            wiring = (*fed, *received)
+            for used in [wiring] if by_hand else _snake(fed, received):
+                yield self._step(wiring, used)
+        if self.isolation and not by_hand:  # no switch routes these, so the first lead of each side is moved by hand
+            for side in (self.design.ports, self.design.antennas):
+                for one, other in _keep_in_place(_all_pairs(side)):
+                    wiring = (inputs[0], one), (outputs[0], other)
+                    yield self._step(wiring, wiring)
+
+    def _thru(self) -> Iterator[Step]:
+        count = len(self.design.antennas)
+        inputs, outputs = self.leads[0][: max(len(self.design.ports), count)], self.leads[1][:count]
+        for route in [(inputs[0], lead) for lead in outputs[::-1]] + [(lead, outputs[0]) for lead in inputs[1:]]:
+            yield Step("_".join(route), (route,), route, route)
+
+    def _reference(self) -> Iterator[Step]:
+        leads, ends = (self.leads[0][0], self.leads[1][0]), ("reference", "probe")
+        yield Step("reference", tuple(zip(leads, ends, strict=True)), leads, ends)
+
+    def _scan(self) -> Iterator[Step]:
+        inputs, receiver = self.leads[0], self.leads[1][0]
+        for block in _blocks(self.labels, len(inputs)):
+            fed = list(zip(inputs, block, strict=False))
+            wiring = (*fed, (receiver, "probe"))
+            for index, (table, azimuth) in enumerate(zip(self.table_deg, self.azimuth_deg, strict=True)):
+                for lead, label in fed[:: -1 if index % 2 else 1]:  # back and forth, which spares the switch
+                    yield Step(f"{label}_az{azimuth:07.3f}", wiring, (lead, receiver), (label, "probe"), table, azimuth)
+
+
+def angle_grid(
+    table: TurntableSettings, step_deg: float, start_deg: float | None, stop_deg: float | None
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Table angles in the order of travel, and their azimuths. Each is computed from the start, so nothing adds up."""
+    if not 360 / MAX_ANGLES < step_deg <= 180:
+        raise InputError(f"the step must be from 0.01° to 180°, not {step_deg:g}°.")
+    if (start_deg is None) != (stop_deg is None) or not all(abs(end or 0) <= 720 for end in (start_deg, stop_deg)):
+        raise InputError("give both --start and --stop, as azimuths in degrees, or neither for the full circle.")
+    first, span = (0.0, 360.0) if start_deg is None or stop_deg is None else (start_deg, stop_deg - start_deg)
+    span = min(span, 360) if span >= 0 else span % 360
+    offsets = step_deg * np.arange(math.floor(span / step_deg + 1e-9) + 1)
+    azimuths = first + offsets[offsets < 360 - 1e-6]
+    angles = np.round((azimuths - table.offset_deg) * table.azimuth_per_deg, 6)
+    angles -= 360 * round(angles.mean() / 360)
+    fitting = [
+        a for turns in (0, 1, -1) if (a := angles + 360 * turns).min() >= table.min_deg and a.max() <= table.max_deg
+    ]
+    if span < 360 and fitting:
+        angles = fitting[0]
+    else:
+        # One turn, from zero if the limits allow, with room to run up at both ends.
+        room = min(20, (table.max_deg - table.min_deg - 360) / 2)
+        low = min(max(0, table.min_deg + room), table.max_deg - 360 - room) if room > 0 else table.min_deg
+        angles = np.round(low + np.round(angles - low, 6) % 360, 6)
+    if angles.max() > table.max_deg:
+        raise InputError(
+            f"this scan needs the table at {angles.max():g}°, beyond the cable limits of {table.min_deg:g}° to "
+            f"{table.max_deg:g}°. Scan less with --start and --stop, or widen turntable.min_deg and max_deg."
+        )
+    order = np.argsort(angles * table.sign)
+    return tuple((angles[order] + 0.0).tolist()), tuple(azimuth_deg(azimuths[order]).tolist())

@@ -1,0 +1,189 @@
+"""The one acquisition core: route, position, sweep and fetch, with bounded recovery. Both scan modes use it."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from butlerlab.measure.axis import Axis
+from butlerlab.measure.instruments import Instruments, failure, log
+from butlerlab.measure.plan import SCANS, Plan, Step, split_lead, vna_port
+from butlerlab.model.bench import Bench
+from butlerlab.model.errors import InputError
+from butlerlab.model.units import UNKNOWN, Complexes, format_frequency
+from butlerlab_drivers import InstrumentError, SweepSettings, SweepState, TransientError, Vna, VnaInfo
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`s` is shaped (frequency, port, port), in the order of the step's ports."""
+
+    s: Complexes
+    window_s: tuple[float, float]
+    readback_deg: float | None
+
+
+def check_sweep(bench: Bench, info: VnaInfo, found: SweepState) -> None:
+    """Refuse a sweep that is beyond the instrument or above the power ceiling, before anything is changed."""
+    assert bench.vna is not None
+    for key, value in (("start", bench.sweep.start), ("stop", bench.sweep.stop)):
+        if value and not (info.min_hz or 0) <= value <= (info.max_hz or np.inf):
+            span = " to ".join(format_frequency(limit or 0) for limit in (info.min_hz, info.max_hz))
+            raise InputError(f"sweep.{key} is {format_frequency(value)}, and this VNA covers {span}. Change the sweep.")
+    if (bench.vna.ports or 2) > info.ports:
+        raise InputError(f"vna.ports is {bench.vna.ports}, and this VNA has {info.ports}. Correct the bench file.")
+    if bench.sweep.power_dbm is None:
+        _check_power(bench, found)
+
+
+def _check_power(bench: Bench, state: SweepState) -> None:
+    assert bench.vna is not None
+    if state.power_dbm > bench.vna.max_power_dbm + 1e-6:
+        raise InstrumentError(
+            f"the VNA is set to {state.power_dbm:g} dBm, above the ceiling of {bench.vna.max_power_dbm:g} dBm. "
+            "Set sweep.power_dbm in the bench file, or raise vna.max_power_dbm."
+        )
+
+
+def sweep_changes(before: SweepState, now: SweepState) -> list[str]:
+    same_axis = len(before.frequency_hz) == len(now.frequency_hz) and np.allclose(
+        before.frequency_hz, now.frequency_hz, 1e-9
+    )
+    changes = [] if same_axis else ["the frequencies"]
+    for name in ("if_bandwidth_hz", "power_dbm", "averages"):
+        if getattr(before, name) != getattr(now, name):
+            changes.append(f"{name} ({getattr(before, name):g}, now {getattr(now, name):g})")
+    if (before.correction == "off") != (now.correction == "off"):
+        changes.append(f"the correction ({before.correction}, now {now.correction})")
+    return changes
+
+
+class Rig:
+    def __init__(self, plan: Plan, instruments: Instruments) -> None:
+        self.plan, self._bench, self._instruments = plan, plan.bench, instruments
+        self.on_retry: Callable[[str], None] = log.warning
+        self._vna: Vna = instruments.drivers["vna"]
+        self._using = "vna"
+        self._ways: dict[str, int] = {}
+        self._switched_s = 0.0
+        sweep = self._bench.sweep
+        self._settings = SweepSettings(
+            sweep.start, sweep.stop, sweep.points, sweep.if_bandwidth, sweep.power_dbm, sweep.averages
+        )
+        self._state: SweepState | None = None
+        self._axis: Axis | None = None
+        if plan.kind in SCANS:
+            assert self._bench.turntable is not None
+            self._axis = Axis(instruments.drivers["turntable"], instruments.info["turntable"], self._bench.turntable)
+        check_sweep(self._bench, instruments.info["vna"], self.attempt("vna", self._vna.state))
+        self.state = self._state = self.attempt("vna", self._configure)
+        self._settings = replace(
+            self._settings,
+            if_bandwidth_hz=self.state.if_bandwidth_hz,
+            power_dbm=self.state.power_dbm,
+            averages=self.state.averages,
+        )
+        self.frequency_hz = np.array(self.state.frequency_hz)
+        if np.any(np.diff(self.frequency_hz) <= 0):
+            raise InstrumentError("the VNA's frequencies do not rise. Give start, stop and points under [sweep].")
+
+    @property
+    def axis(self) -> Axis:
+        assert self._axis is not None
+        return self._axis
+
+    def attempt(self, name: str, action: Callable[[], T]) -> T:
+        """Do it; after a transient fault, reconnect to the instrument that failed and do all of it again."""
+        failed = ""
+        for tries_left in range(self._bench.guards.retries, -1, -1):
+            try:
+                if failed:
+                    self._recover(failed)
+                self._using = name
+                return action()
+            except TransientError as error:
+                failed = self._using
+                if not tries_left:
+                    raise failure(failed, error) from error
+                self.on_retry(f"{failed}: {error}; reconnecting to try again")
+        raise AssertionError("unreachable")
+
+    def sweep(
+        self, step: Step, following: Step | None = None, meanwhile: Callable[[], object] | None = None
+    ) -> Reading:
+        """Take one sweep. The way to the following one is begun before the data is fetched, so the two overlap."""
+
+        def once() -> Reading:
+            self._begin(step)
+            readback_deg = None
+            if step.table_deg is not None:
+                self._using = "turntable"
+                self.axis.finish()
+                self.axis.settle()
+                readback_deg = self.axis.angle_deg
+            if (wait_s := self._switched_s - time.perf_counter()) > 0:
+                time.sleep(wait_s)
+            self._using, triggered_s = "vna", time.perf_counter()
+            self._vna.sweep()
+            window_s = triggered_s, time.perf_counter()
+            if following is not None:
+                self._begin(following)
+            if meanwhile is not None:
+                self._using = "turntable"
+                meanwhile()
+            self._using = "vna"
+            return Reading(self._arrange(step, self._vna.read()), window_s, readback_deg)
+
+        return self.attempt("vna", once)
+
+    def move(self, angle_deg: float, *, approach: bool = True) -> None:
+        def once() -> None:
+            self.axis.begin(angle_deg, approach=approach)
+            self.axis.finish()
+
+        self.attempt("turntable", once)
+
+    def _configure(self) -> SweepState:
+        state = self._vna.configure(self._settings, self.plan.terms)
+        _check_power(self._bench, state)
+        if self._state and (changes := sweep_changes(self._state, state)):
+            raise InstrumentError(
+                f"the VNA changed during the run: {', '.join(changes)}. Recall its state and calibration."
+            )
+        return state
+
+    def _recover(self, name: str) -> None:
+        info = self._instruments.drivers[name].connect()
+        if info != self._instruments.info[name]:
+            raise TransientError(f"it now calls itself {getattr(info, 'identity', info)!r}")
+        if name == "vna" and self._state:
+            self._configure()
+        elif name == "turntable":
+            self.axis.halt()
+        self._ways.clear()
+
+    def _begin(self, step: Step) -> None:
+        if step.table_deg is not None:
+            self._using = "turntable"
+            self.axis.begin(step.table_deg)
+        switch = self._bench.switch
+        for side, way in map(split_lead, step.leads):
+            if switch and side != "port" and self._ways.get(side) != way:
+                self._using = "output_switch" if side == "out" and switch.outputs_resource else "switch"
+                self._instruments.drivers[self._using].select(switch.inputs if side == "in" else switch.outputs, way)
+                self._ways[side], self._switched_s = way, time.perf_counter() + switch.settle_s
+
+    def _arrange(self, step: Step, traces: Complexes) -> Complexes:
+        terms, count = self.plan.terms, self.plan.vna_ports
+        if traces.shape != (len(self.frequency_hz), len(terms)) or not np.isfinite(traces).all():
+            raise TransientError("it sent a sweep of the wrong shape, or with values that are not numbers")
+        s = np.full((len(traces), count, count), UNKNOWN)
+        s[:, [to - 1 for to, _ in terms], [origin - 1 for _, origin in terms]] = traces
+        order = [vna_port(lead) - 1 for lead in step.leads]
+        return s[:, order][:, :, order]

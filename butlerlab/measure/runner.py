@@ -1,0 +1,271 @@
+"""Carry out a plan from connecting to cleaning up, as a new run or as the rest of an old one."""
+
+from __future__ import annotations
+
+import contextlib
+import signal
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import IO, Any
+
+from butlerlab._version import __version__
+from butlerlab.measure import continuous, verify
+from butlerlab.measure.instruments import Instruments, log, opened
+from butlerlab.measure.operator import Operator, Progress
+from butlerlab.measure.plan import SCANS, Plan
+from butlerlab.measure.rig import Rig, sweep_changes
+from butlerlab.measure.session import Session
+from butlerlab.measure.stepped import Stepper
+from butlerlab.model.bench import Bench
+from butlerlab.model.errors import InputError
+from butlerlab.storage.journal import Record
+from butlerlab.storage.run_reader import RunReader
+from butlerlab.storage.run_writer import RunWriter, now, require_empty
+from butlerlab_drivers import InstrumentError, PositionLost, SweepState
+
+# The settings that give the stored numbers their meaning. Addresses, speeds and timeouts may change.
+_FIXED = {
+    "turntable": ("model", "sense", "offset_deg", "direction"),
+    "switch": ("inputs", "outputs", "ways"),
+}
+_SCALE_OPTIONS = ("steps_per_deg", "axis", "motor", "slot", "device", "channels")
+_PLANNED = ("vna_ports", "isolation", "continuous", "step_deg", "table_deg", "azimuth_deg")
+
+
+@dataclass(frozen=True)
+class Crew:
+    """Who and what helps with a run, beyond the bench file."""
+
+    operator: Operator
+    on_progress: Callable[[Progress], None]
+    drivers: Mapping[str, Any] | None = None
+    wire_log: IO[str] | None = None
+
+
+def usable_ports(plan: Plan, available: int, with_thru: bool) -> int:
+    assert plan.bench.vna is not None
+    by_hand = plan.kind == "paths" and plan.bench.switch is None and not with_thru
+    return (plan.bench.vna.ports or (4 if available >= 4 else 2)) if by_hand else 2
+
+
+def start(
+    plan: Plan, folder: Path, crew: Crew, serial: str | None, thru: Path | None, origin: Mapping[str, Any]
+) -> None:
+    """`origin` goes into the manifest: the bench as the user gave it, and where its file is."""
+    require_empty(folder)
+    with _stop_on_signals(), contextlib.ExitStack() as stack:
+        instruments = stack.enter_context(opened(plan.bench, crew.drivers, crew.wire_log))
+        for name in instruments.names(turntable=plan.kind in SCANS):
+            instruments.connect(name)
+        plan = replace(plan, vna_ports=usable_ports(plan, instruments.info["vna"].ports, thru is not None))
+        if plan.continuous and not instruments.info["turntable"].reports_in_motion:
+            log.warning("this turntable cannot report its angle while it turns, so the scan is stepped")
+            plan = replace(plan, continuous=False)
+        rig = Rig(plan, instruments)
+        warnings = _correction_warnings(plan, rig.state)
+        if thru:
+            _check_thru(RunReader(thru), rig, instruments)
+        manifest = _manifest(rig, instruments, serial) | dict(origin)
+        writer = stack.enter_context(contextlib.closing(RunWriter(folder)))
+        writer.create(manifest, thru)
+        session = Session(rig, writer, crew.operator, crew.on_progress, manifest["simulated"])
+        _sit(session, warnings, resuming=False)
+
+
+def resume(writer: RunWriter, bench: Bench, crew: Crew, accept_change: bool) -> None:
+    """The caller holds the run's lock, so no instrument of a live run is ever touched."""
+    run = RunReader(writer.folder, writer.journal)
+    writer.adopt_thru()
+    stored: Record = {key: tuple(value) if isinstance(value := run.plan[key], list) else value for key in _PLANNED}
+    plan = Plan(run.kind, run.design, bench, **stored)
+    changes = _bench_changes(run.bench, bench, run.kind in SCANS)
+    with _stop_on_signals(), opened(bench, crew.drivers, crew.wire_log) as instruments:
+        if not changes:
+            for name in instruments.names(turntable=plan.kind in SCANS):
+                instruments.connect(name)
+            then = run.manifest["instruments"]
+            changes = [
+                f"the {name} ({then.get(name)}, now {identity})"
+                for name, identity in instruments.identities().items()
+                if then.get(name) != identity
+            ]
+        if not changes:
+            rig = Rig(plan, instruments)
+            changes = sweep_changes(SweepState(**run.manifest["sweep"]), rig.state)
+        if changes:
+            raise InputError(
+                f"cannot resume, because these have changed: {'; '.join(changes)}. Put them back, or start a new run."
+            )
+        session = Session(rig, writer, crew.operator, crew.on_progress, run.manifest["simulated"])
+        session.accept_change = accept_change
+        _sit(session, [], resuming=True)
+
+
+def _bench_changes(before: Bench, after: Bench, turning: bool) -> list[str]:
+    changes = []
+    for table, keys in _FIXED.items():
+        old, new = (bench.to_dict().get(table, {}) for bench in (before, after))
+        pairs = {key: (old.get(key), new.get(key)) for key in keys}
+        pairs |= {
+            f"options.{key}": (old.get("options", {}).get(key), new.get("options", {}).get(key))
+            for key in _SCALE_OPTIONS
+        }
+        if turning or table != "turntable":
+            changes += [f"{table}.{key} ({was}, now {is_now})" for key, (was, is_now) in pairs.items() if was != is_now]
+    return changes
+
+
+def _correction_warnings(plan: Plan, state: SweepState) -> list[tuple[str, str]]:
+    assert plan.bench.vna is not None
+    if state.correction == "on":
+        return []
+    message = {
+        "off": "The VNA's correction is off.",
+        "extrapolated": "The sweep goes beyond the one found on the VNA, so its correction may be extrapolated.",
+        "interpolated": "The VNA's correction is interpolated, because the sweep differs from the calibrated one.",
+    }[state.correction]
+    if state.correction != "interpolated" and plan.kind == "paths" and not plan.bench.vna.allow_uncorrected:
+        raise InstrumentError(
+            f"{message} Calibrate it for this sweep, or leave [sweep] out to use the sweep that is calibrated, "
+            "or set vna.allow_uncorrected = true."
+        )
+    return [(f"correction-{state.correction}", message)]
+
+
+def _check_thru(thru: RunReader, rig: Rig, instruments: Instruments) -> None:
+    """Find out now, not after the night's sweep, that the thru does not serve."""
+    leads = {lead for record in thru.journal.sweeps.values() for lead in record["leads"]}
+    low, high = thru.frequency_hz[[0, -1]]
+    problems = {
+        "is no thru run": thru.kind != "thru",
+        "lacks some of this bench's routes": not leads >= {lead for step in rig.plan.steps for lead in step.leads},
+        "does not cover this sweep": low > rig.frequency_hz[0] + 1 or high < rig.frequency_hz[-1] - 1,
+        "was taken with other instruments": not thru.manifest["instruments"].items()
+        <= instruments.identities().items(),
+        "was taken with another correction": (thru.manifest["sweep"]["correction"] == "off")
+        != (rig.state.correction == "off"),
+    }
+    for problem in (problem for problem, present in problems.items() if present):
+        raise InputError(f"{thru.folder} {problem}. Run `butlerlab measure thru` on this bench.")
+
+
+def _manifest(rig: Rig, instruments: Instruments, serial: str | None) -> Record:
+    plan, identities = rig.plan, instruments.identities()
+    turntable = instruments.info.get("turntable")
+    return {
+        "software": f"butlerlab {__version__}",
+        "kind": plan.kind,
+        "serial": serial,
+        "simulated": plan.bench.simulation is not None
+        or any("SIMULATED" in identity for identity in identities.values()),
+        "started": now(),
+        "finished": None,
+        "instruments": identities,
+        "design": plan.design.to_dict(),
+        "bench": plan.bench.to_dict(),
+        "sweep": asdict(rig.state),
+        "plan": {
+            "steps": len(plan.steps),
+            "switched": plan.bench.switch is not None,
+            "labels": plan.labels,
+            "resolution_deg": turntable.resolution_deg if turntable else 0.0,
+            **{key: getattr(plan, key) for key in _PLANNED},
+        },
+    }
+
+
+def _sit(session: Session, warnings: list[tuple[str, str]], *, resuming: bool) -> None:
+    plan, writer, turning = session.plan, session.writer, session.plan.kind in SCANS
+    begun = False
+    try:
+        for warning in warnings:
+            session.warn(*warning)
+        zeroed = turning and verify.find_zero(session, resuming=resuming)
+        writer.log("start", software=__version__)
+        begun = True
+        stepper = Stepper(session)
+        if resuming:
+            if spoilt := [
+                key for key, record in session.journal.sweeps.items() if session.reader.values(record) is None
+            ]:
+                writer.log("discard", keys=spoilt, reason="the file is missing or altered")
+            verify.check_before_resuming(session, stepper, zeroed)
+        complete = _take_all(session, stepper)
+        if turning:
+            session.rig.move(0.0)  # unwind the cables
+            writer.log("table", angle_deg=0.0)
+        if complete:
+            writer.write_manifest(session.reader.manifest | {"finished": now()})
+        writer.log("end", status="finished" if complete else "skipped")
+    except BaseException as error:
+        table = _stop_table(session, error) if turning and begun else None
+        with contextlib.suppress(InputError):  # the disk may be what failed
+            if table:
+                writer.log("table", **table)
+            writer.log(
+                "end", status="interrupted" if isinstance(error, KeyboardInterrupt) else "failed", reason=str(error)
+            )
+        if isinstance(error, PositionLost):
+            error.args = (
+                f"turntable: {error}, so its angle is unknown. Free it if it is blocked; resuming asks for its zero.",
+            )
+        folder = str(writer.folder)
+        quoted = folder if all(c.isalnum() or c in "/\\._-:" for c in folder) else f'"{folder}"'
+        error.add_note(
+            f"The {len(session.journal.sweeps)} sweeps taken so far are kept. Continue with: butlerlab resume {quoted}"
+        )
+        raise
+    if not complete:
+        log.warning("some of the %s were skipped. `butlerlab resume` asks for them again", plan.kind)
+
+
+def _take_all(session: Session, stepper: Stepper) -> bool:
+    """Go through the wirings, forwards or, on a redo, one back. False if any was skipped."""
+    plan, setups = session.plan, session.plan.setups
+    turning = plan.kind in SCANS
+    session.done = len(plan.steps) - len(continuous.missing(session, plan.steps))
+    closed = session.journal.drifts
+    todo = [s for s in setups if continuous.missing(session, s) or (plan.closes(s) and s[0].key not in closed)]
+    index, redo = 0, False
+    while index < len(todo):
+        setup = todo[index]
+        choices = ("ok", "skip", "redo") if index and not turning else ("ok", "skip")
+        answer = session.wire(setup[0].wiring, choices, f"[{setups.index(setup) + 1}/{len(setups)}] ")
+        if answer == "redo":
+            index, redo = index - 1, True
+            continue
+        if answer == "ok":
+            left = setup if redo else continuous.missing(session, setup)
+            taken = continuous.scan(session, stepper, setup) if plan.continuous else stepper.take(left)
+            if taken and plan.closes(setup):
+                verify.closing_check(session, setup)
+        index, redo = index + 1, False
+    if plan.bench.guards.manual_drift_check and plan.kind == "paths" and len(setups[0]) == 1:
+        verify.closing_check(session, setups[0])
+    return not continuous.missing(session, plan.steps)
+
+
+def _stop_table(session: Session, error: BaseException) -> Record:
+    try:
+        angle_deg = session.rig.attempt("turntable", session.rig.axis.halt)
+    except (InstrumentError, InputError):
+        return {"lost": True}
+    in_doubt = isinstance(error, PositionLost) or str(error).startswith("turntable")
+    return {"lost": True} if in_doubt else {"angle_deg": angle_deg}
+
+
+@contextlib.contextmanager
+def _stop_on_signals() -> Iterator[None]:
+    """Treat a request to terminate, and a closed terminal, as Ctrl-C."""
+    previous = {}
+    if threading.current_thread() is threading.main_thread():
+        for name in ("SIGTERM", "SIGBREAK", "SIGHUP"):
+            if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
+                previous[number] = signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

@@ -1,0 +1,91 @@
+"""One sitting at a run: who is asked, what is stored, and what is said about progress."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from butlerlab.measure import guards
+from butlerlab.measure.instruments import log
+from butlerlab.measure.operator import Operator, Progress, Prompt, instructions
+from butlerlab.measure.plan import Plan, Step, Wiring
+from butlerlab.measure.rig import Reading, Rig
+from butlerlab.model.data import Sweep
+from butlerlab.model.errors import InputError
+from butlerlab.model.units import Complexes, db
+from butlerlab.storage.journal import Record
+from butlerlab.storage.run_reader import RunReader
+from butlerlab.storage.run_writer import RunWriter
+
+
+class Session:
+    def __init__(
+        self, rig: Rig, writer: RunWriter, operator: Operator, on_progress: Callable[[Progress], None], simulated: bool
+    ) -> None:
+        self.rig, self.writer, self.journal = rig, writer, writer.journal
+        self.plan: Plan = rig.plan
+        self.reader = RunReader(writer.folder, self.journal)
+        self.accept_change = False
+        self.done = 0
+        """How many of the plan's steps are in hand."""
+        self._operator, self._on_progress, self._simulated = operator, on_progress, simulated
+        self._wiring: Wiring = ()
+        self._pace: tuple[float, int] | None = None
+        self._shown = int(np.abs(rig.frequency_hz - self.plan.design.frequency).argmin())
+        rig.on_retry = lambda message: self.warn("retry", message)
+
+    def ask(self, prompt: Prompt) -> str:
+        asked_s = time.perf_counter()
+        answer = self._operator(prompt)
+        if answer not in prompt.choices:
+            raise InputError(f"the operator answered {answer!r}, which is none of {', '.join(prompt.choices)}.")
+        if self._pace:
+            self._pace = self._pace[0] + time.perf_counter() - asked_s, self._pace[1]
+        return answer
+
+    def wire(self, wiring: Wiring, choices: tuple[str, ...] = ("ok",), purpose: str = "") -> str:
+        """Have the cables put like this, unless they are."""
+        if wiring == self._wiring:
+            return "ok"
+        answer = self.ask(Prompt(purpose + instructions(self.plan, wiring, self._wiring), choices, wiring=dict(wiring)))
+        self._wiring = wiring if answer == "ok" else ()
+        return answer
+
+    def warn(self, code: str, message: str, **about: Any) -> None:
+        log.warning("%s", message)
+        self.writer.log("warning", code=code, message=message, **about)
+
+    def store(self, event: str, step: Step, reading: Reading, **more: Any) -> Record:
+        """Put a sweep on the disk. Only then may it be counted."""
+        place = {"table_deg": step.table_deg, "azimuth_deg": step.azimuth_deg, "readback_deg": reading.readback_deg}
+        fields = {name: value for name, value in place.items() if value is not None} | more
+        return self.writer.add_sweep(
+            event,
+            step.key,
+            Sweep.of(self.rig.frequency_hz, reading.s, simulated=self._simulated),
+            ports=step.ports,
+            leads=step.leads,
+            level_db=round(float(db(reading.s[self._shown, -1, 0])), 2),
+            done=self.done,
+            **fields,
+        )
+
+    def report(self) -> None:
+        total, now = len(self.plan.steps), time.perf_counter()
+        done = min(self.done, total)
+        self._pace = self._pace or (now, done)
+        rate = (done - self._pace[1]) / max(now - self._pace[0], 1e-9)
+        self._on_progress(Progress(self.plan.kind, done, total, (total - done) / rate if rate > 0 else None))
+
+    def measure_again(self, steps: Sequence[Step], before: Complexes) -> tuple[bool, float, complex]:
+        """Repeat sweeps as a check: whether they agree with `before`, the change in dB, and the log of the ratio."""
+        traces = []
+        for step, following in zip(steps, [*steps[1:], None], strict=True):
+            reading = self.rig.sweep(step, following)
+            self.store("check", step, reading)
+            traces.append(guards.transmissions(reading.s))
+        change_db, ratio = guards.compare(self.rig.frequency_hz, before, np.hstack(traces))
+        return change_db <= self.plan.bench.guards.max_change_db, change_db, ratio
