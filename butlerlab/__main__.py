@@ -1,0 +1,3 @@
+from butlerlab.cli import main
+
+main()

@@ -1,0 +1,217 @@
+"""Analyse runs, other people's files, and objects in memory."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+import skrf
+
+from butlerlab.analysis import levels as level_modes
+from butlerlab.analysis.lot import Comparison, compare_units
+from butlerlab.analysis.pipeline import Options, run_analysis
+from butlerlab.analysis.result import Analysis
+from butlerlab.analysis.scans import GateChoice
+from butlerlab.model.data import Connection, Dataset, PathSet, Sweep
+from butlerlab.model.design import Design
+from butlerlab.model.errors import InputError
+from butlerlab.model.limits import Limits
+from butlerlab.model.units import parse_frequency, parse_time
+from butlerlab.storage.config import load_design, load_limits
+from butlerlab.storage.files import Content, read_cells, read_file, read_gain_table
+from butlerlab.storage.grid import Grid, read_grids
+from butlerlab.storage.run_reader import RunReader
+from butlerlab.storage.sources import Collector, find_sources, transmission
+from butlerlab.storage.touchstone import without_placeholders
+
+Place = str | PathLike[str]
+Source: TypeAlias = Place | skrf.Network | pd.DataFrame
+
+
+def _pairs(value: str | Mapping[str, str] | None, option: str, example: str) -> dict[str, str]:
+    if not isinstance(value, str):
+        return dict(value or {})
+    pairs = [[side.strip() for side in pair.rsplit("=", 1)] for pair in value.split(",") if pair.strip()]
+    if any(len(pair) != 2 for pair in pairs) or len({pair[0] for pair in pairs}) < len(pairs):
+        raise InputError(f"{option} {value!r} cannot be read. Write it like {example}, each name once.")
+    return {pair[0]: pair[1] for pair in pairs}
+
+
+def _assignment(assign: Place | Mapping[str, str] | None) -> dict[str, str]:
+    """Pairs, or a table whose rows are a file's name and its two ends."""
+    if assign is None or isinstance(assign, Mapping) or (isinstance(assign, str) and "=" in assign):
+        return _pairs(assign, "--assign", "a.s2p=P1:Ant1,b.s2p=P1:Ant2")
+    rows = [re.split(r"\s*[,;\t]\s*", ",".join(filter(None, cells))) for _, cells in read_grids(Path(assign))[0].rows]
+    return {
+        cells[0]: ":".join(cells[1:]) for cells in rows if len(cells) > 1 and cells[0].lower() not in ("file", "name")
+    }
+
+
+def _gate(gate: str | tuple[float, float] | None) -> GateChoice:
+    if gate is None or gate == "auto":
+        return gate
+    ends = tuple(map(parse_time, gate.split(":"))) if isinstance(gate, str) and ":" in gate else gate
+    if isinstance(ends, str) or len(ends) != 2 or not ends[0] < ends[1]:
+        raise InputError(f"the gate {gate!r} cannot be read. Write auto, or a start and a later stop like 88ns:95ns.")
+    return ends[0], ends[1]
+
+
+def _sweep(source: Place | skrf.Network, design: Design) -> Sweep:
+    if isinstance(source, skrf.Network):
+        order = np.unique(source.f, return_index=True)[1]
+        if not len(order):
+            raise InputError("the network has no frequencies.")
+        return Sweep.of(
+            np.array(source.f[order], dtype=float), without_placeholders(source.s[order]), z0=source.z0[0].real
+        )
+    sweep = read_file(Path(source), design).sweep
+    if sweep is None:
+        raise InputError(f"{source} is not a sweep. Give a Touchstone file.")
+    return sweep
+
+
+def _aside(source: Place | skrf.Network, design: Design, kind: str, data: Dataset) -> PathSet:
+    """A thru or a reference antenna: a run of that kind, or one sweep."""
+    if isinstance(source, skrf.Network) or not Path(source).is_dir():
+        name = getattr(source, "name", None) or str(source)
+        sweep = _sweep(source, design)
+        data.notes += sweep.notes
+        data.assignment[str(name)] = kind
+        return PathSet((transmission(str(name), sweep),))
+    collector = Collector(Dataset(design), {})
+    collector.add_path(Path(source))
+    found = collector.finish()
+    connections: Sequence[Connection] = (
+        found.thru if kind == "thru" else found.reference.connections if found.reference else ()
+    )
+    if not connections:
+        raise InputError(f"{source} holds no {kind} measurement. Make one with `butlerlab measure {kind}`.")
+    data.notes += found.notes
+    data.sources += found.sources
+    data.simulated |= found.simulated
+    return PathSet(tuple(connections)) if kind == "thru" or not found.reference else found.reference
+
+
+def _design_of(sources: Sequence[Source]) -> Design:
+    for source in sources:
+        if isinstance(source, str | PathLike):
+            for run in find_sources(Path(source))[0]:
+                return RunReader(run).design
+    return load_design()
+
+
+def load(sources: Sequence[Source], design: Place | Design | None, assign: Mapping[str, str]) -> Dataset:
+    if not sources:
+        raise InputError("there is nothing to analyse. Name a run, a folder or a file.")
+    chosen = load_design(design) if design else _design_of(sources)
+    collector = Collector(Dataset(chosen), assign)
+    for number, source in enumerate(sources, 1):
+        if isinstance(source, skrf.Network):
+            collector.add_content(f"{source.name or f'network {number}'}.network", Content(_sweep(source, chosen)))
+        elif isinstance(source, pd.DataFrame):
+            table = (
+                source
+                if isinstance(source.index, pd.RangeIndex) or (source.index.dtype.kind == "i" and not source.index.name)
+                else source.reset_index()
+            )
+            rows = [
+                list(map(str, table.columns)),
+                *table.astype(object).where(table.notna(), "").map(str).to_numpy().tolist(),
+            ]
+            collector.add_content(
+                f"table {number}", read_cells([Grid("the table", list(enumerate(rows, 1)))], "pattern", chosen)
+            )
+        else:
+            collector.add_path(Path(source))
+    return collector.finish()
+
+
+def analyze(
+    *sources: Source,
+    design: Place | Design | None = None,
+    frequency: float | str | None = None,
+    map: str | Mapping[str, str] | None = None,
+    thru: Place | skrf.Network | None = None,
+    assign: Place | Mapping[str, str] | None = None,
+    gate: str | tuple[float, float] | None = None,
+    limits: Place | Limits | None = None,
+    levels: str = "relative",
+    reference: Place | skrf.Network | None = None,
+    reference_gain: Place | float | None = None,
+    array: Place | skrf.Network | None = None,
+    range_m: float | None = None,
+    velocity_factor: float = 0.695,
+    connector_deg: float | None = None,
+    serial: str | None = None,
+) -> Analysis:
+    """Analyse everything that was measured on one unit. Several path measurements are averaged as repeats.
+
+    A source is a run, a folder, a file, an `skrf.Network` or a `pandas.DataFrame`. `frequency` is in hertz or
+    like "5.86GHz". `map={"P1": "P4", "P4": "P1"}` reads "what is labelled P1 is the design's P4". `gate` is "auto",
+    "88ns:95ns", or (start, stop) in seconds. docs/reanalysis.md explains the rest.
+    """
+    if levels not in level_modes.MODES:
+        raise InputError(f"levels must be one of {', '.join(level_modes.MODES)}, not {levels!r}.")
+    if not 0 < velocity_factor <= 1 or not 0 <= (connector_deg or 0) < 90 or not (range_m is None or 0 < range_m < 1e6):
+        raise InputError(
+            "the velocity factor must be above 0 and at most 1; the range and the connector's degrees, positive."
+        )
+    frequency_hz = None if frequency is None else parse_frequency(frequency)
+    options = Options(
+        frequency_hz, _pairs(map, "--map", "P1=P4,P4=P1"), _gate(gate), load_limits(limits) if limits else None, levels
+    )
+    data = load(sources, design, _assignment(assign))
+    if thru is not None:
+        data.thru = _aside(thru, data.design, "thru", data).connections
+        data.paths = [replace(paths, thru=()) for paths in data.paths]
+        data.beams, data.elements = (scan and replace(scan, thru=()) for scan in (data.beams, data.elements))
+    if reference is not None:
+        data.reference = _aside(reference, data.design, "reference", data)
+    if range_m is not None:
+        data.chamber = data.chamber.model_copy(update={"range_m": range_m})
+    if connector_deg is not None:
+        data.uncertainty = data.uncertainty.model_copy(update={"connector_deg": connector_deg})
+    data.serial = serial or data.serial
+    gain = None
+    if isinstance(reference_gain, int | float):
+        gain = np.array([0.0, 1e15]), np.full(2, float(reference_gain))
+    elif reference_gain is not None:
+        gain = read_gain_table(Path(reference_gain))
+    array_sweep = None if array is None else _sweep(array, data.design)
+    return run_analysis(data, replace(options, reference_gain=gain, array=array_sweep, velocity_factor=velocity_factor))
+
+
+def compare(*units: Source, **options: Any) -> Comparison:
+    """Analyse each source as one unit, with the options of `analyze`. One that cannot be read is listed as such."""
+    names = [
+        Path(unit).resolve().name if isinstance(unit, str | PathLike) else f"unit {n}"
+        for n, unit in enumerate(units, 1)
+    ]
+    counts = Counter(names)
+    names = [
+        name if counts[name] == 1 else f"{n}: {unit}"
+        for n, (name, unit) in enumerate(zip(names, units, strict=True), 1)
+    ]
+    if options.get("limits"):
+        options["limits"] = load_limits(options["limits"])
+
+    def results() -> Iterator[tuple[str, Analysis | str]]:
+        for name, unit in zip(names, units, strict=True):
+            try:
+                yield name, analyze(unit, **options)
+            except InputError as error:
+                yield name, str(error)
+
+    comparison = compare_units(results()) if units else None
+    if comparison is None or comparison.units["error"].notna().all():
+        raise InputError(
+            f"no unit could be read: {comparison.units['error'][0]}" if comparison else "name the units to compare."
+        )
+    return comparison

@@ -1,0 +1,51 @@
+"""Write a commented bench file to start from."""
+
+from __future__ import annotations
+
+import json
+from importlib import resources
+from os import PathLike
+from pathlib import Path
+
+import jinja2
+
+from butlerlab.model.errors import InputError
+from butlerlab.storage.config import load_design
+from butlerlab.storage.text import make_folder, write_file
+from butlerlab_drivers import registry
+
+
+def init_bench(
+    file: str | PathLike[str] = "bench.toml",
+    *,
+    vna: str | None = None,
+    turntable: str | None = None,
+    port: str = "COM3",
+    switch: str | None = None,
+    switch_resource: str = "TCPIP0::192.0.2.2::23::SOCKET",
+    design: str = "planar-2x2",
+) -> Path:
+    """`vna` is a VISA resource string; `turntable` and `switch` are models. Without `vna`, the bench is simulated."""
+    path, centre_hz = Path(file), load_design(design).frequency
+    if path.exists():
+        raise InputError(f"{path} already exists, and is never overwritten. Edit it, or name another file.")
+    for kind, model in (("turntable", turntable), ("switch", switch)):
+        if model not in (None, "none", *registry.models(kind)):
+            raise InputError(
+                f"there is no {kind} {model!r}. Choose one of {', '.join(registry.models(kind))}, or none."
+            )
+    environment = jinja2.Environment(trim_blocks=True, lstrip_blocks=True, keep_trailing_newline=True)
+    environment.filters["quoted"] = json.dumps
+    template = environment.from_string((resources.files("butlerlab.api") / "bench.toml.jinja").read_text("utf-8"))
+    text = template.render(
+        vna=vna,
+        turntable=turntable,
+        port=port,
+        switch=switch,
+        switch_resource=switch_resource,
+        design=design,
+        centre_ghz=centre_hz / 1e9,
+    )
+    make_folder(path.parent)
+    write_file(path, text)
+    return path

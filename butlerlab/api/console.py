@@ -1,0 +1,67 @@
+"""The operator and the progress line that a script or the command line gets unless it brings its own."""
+
+from __future__ import annotations
+
+import sys
+import time
+
+from butlerlab.measure.operator import Progress, Prompt
+from butlerlab.model.errors import InputError
+
+_EXPLAINED = {"ok": "done", "redo": "redo the last sweep", "keep": "keep it anyway"}
+
+
+def format_duration(seconds: float) -> str:
+    minutes, rest = divmod(round(seconds), 60)
+    return (
+        f"{minutes // 60} h {minutes % 60:02d} min"
+        if minutes >= 60
+        else f"{minutes} min {rest:02d} s"
+        if minutes
+        else f"{rest} s"
+    )
+
+
+class Console:
+    """Writes to standard error. A terminal gets one line that is rewritten; a log gets a line every ten seconds."""
+
+    def __init__(self) -> None:
+        self._shown_s = time.monotonic()
+        self._mid_line = False
+
+    def end_line(self) -> None:
+        if self._mid_line:
+            print(file=sys.stderr)
+        self._mid_line = False
+
+    def show(self, progress: Progress) -> None:
+        live, last = sys.stderr.isatty(), progress.done == progress.total
+        if not last and time.monotonic() - self._shown_s < (0.2 if live else 10):
+            return
+        if last and self._shown_s == float("inf"):
+            return
+        self._shown_s = float("inf") if last else time.monotonic()
+        left = "" if progress.remaining_s is None or last else f", {format_duration(progress.remaining_s)} left"
+        line = f"{progress.kind}: {progress.done} of {progress.total}{left}"
+        self._mid_line = live and not last
+        print(f"\r{line:<50}" if live else line, end="" if self._mid_line else "\n", file=sys.stderr, flush=True)
+
+    def ask(self, prompt: Prompt) -> str:
+        self.end_line()
+        default, *others = prompt.choices
+        keys = {"stop": "q"}
+        menu = [f"Enter = {_EXPLAINED.get(default, default)}"]
+        menu += [f"{keys.get(choice, choice[0])} = {_EXPLAINED.get(choice, choice)}" for choice in others]
+        answers = {"": default, "y": default, "yes": default} | {keys.get(c, c[0]): c for c in prompt.choices}
+        print(prompt.text, file=sys.stderr)
+        while True:
+            print(f"  {', '.join(menu)}: ", end="", file=sys.stderr, flush=True)
+            try:
+                typed = input().strip().lower()
+            except EOFError:
+                print(file=sys.stderr)
+                raise InputError(
+                    "this step needs an answer, and there is no keyboard. Use a terminal, or --yes."
+                ) from None
+            if typed in answers or typed in prompt.choices:
+                return answers.get(typed, typed)

@@ -1,0 +1,106 @@
+"""Results as files: CSV, Touchstone, pictures and the report."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from butlerlab.analysis.lot import Comparison
+from butlerlab.analysis.pipeline import Options, run_analysis
+from butlerlab.analysis.result import Analysis
+from butlerlab.model.data import Dataset, Sweep
+from butlerlab.model.errors import InputError
+from butlerlab.storage.csv_out import write_csv
+from butlerlab.storage.run_reader import RunReader, add_run, as_two_port
+from butlerlab.storage.text import make_folder, write_file
+from butlerlab.storage.touchstone import touchstone_text
+
+Place = str | PathLike[str]
+
+
+def write_report(result: Analysis | Comparison, file: Place) -> Path:
+    """One HTML file that needs no network."""
+    from butlerlab.report import html  # matplotlib is slow to import, and most commands draw nothing
+
+    path = Path(file)
+    if path.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"the report's name must end in .html, unlike {path}.")
+    make_folder(path.parent)
+    write_file(path, html.unit_report(result) if isinstance(result, Analysis) else html.lot_report(result))
+    return path
+
+
+def save_plot(plot: Callable[..., Any], result: Analysis | Comparison, file: Place, **options: Any) -> Path:
+    """Draw one of the `plot_` functions, with its options, into a PNG, SVG or PDF file. It needs no screen."""
+    from butlerlab.report.style import render
+
+    path = Path(file)
+    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError(f"a picture's name must end in .png, .svg or .pdf, unlike {path}.")
+    make_folder(path.parent)
+    write_file(path, render(plot, result, path.suffix.lower()[1:], **options))
+    return path
+
+
+def _write_tables(result: Analysis, folder: Path) -> None:
+    tables = {"paths": result.band, "pattern": result.patterns}
+    tables |= {name: getattr(result, name) for name in ("beams", "attribution", "trim", "limits")}
+    for name, table in tables.items():
+        if len(table):
+            write_csv(folder / f"{name}.csv", table.assign(serial=result.serial or "", simulated=result.simulated))
+    if sweep := result._detail.sweep:
+        corrected = "divided by the thru" if result.processing["thru"] else "with no thru"
+        comments = [f"butlerlab matrix, {corrected}. Ports: {' '.join(result._detail.design.labels)}"]
+        text = touchstone_text(replace(sweep, simulated=result.simulated), comments)
+        write_file(folder / f"matrix.s{len(sweep.z0)}p", text)
+
+
+def export(result: Analysis | Comparison, folder: Place) -> Path:
+    """Write tidy CSV tables and Touchstone files of the corrected data into a new or empty folder."""
+    path = Path(folder)
+    if path.exists() and (not path.is_dir() or any(path.iterdir())):
+        raise InputError(f"{path} already exists, and is never overwritten. Export to a new folder.")
+    make_folder(path)
+    if isinstance(result, Comparison):
+        for name in ("units", "paths", "spread", "outliers"):
+            table = getattr(result, name)
+            write_csv(path / f"{name}.csv", table if name == "units" else table.assign(simulated=result.simulated))
+        return path
+    _write_tables(result, path)
+    patterns = [item for scan in result._detail.scans.values() for item in scan.patterns.items() if item[1].has_phase]
+    for number, (label, pattern) in enumerate(patterns, 1):
+        name = label if re.fullmatch(r"[A-Za-z0-9]{1,16}", label) else f"pattern{number}"
+        for azimuth_deg, values in zip(pattern.azimuth_deg, pattern.field, strict=True):
+            sweep = Sweep.of(pattern.frequency_hz, as_two_port(values), simulated=result.simulated)
+            text = touchstone_text(sweep, ["butlerlab corrected sweep"])
+            write_file(make_folder(path / "pattern") / f"{name}_az{azimuth_deg:07.3f}.s2p", text)
+    return path
+
+
+def write_pictures(result: Analysis, folder: Path) -> None:
+    from butlerlab.report.beam_plots import plot_beams
+
+    write_report(result, folder / "report.html")
+    if len(result.beams):
+        save_plot(plot_beams, result, folder / "beams.png")
+
+
+def finish_run(run: RunReader, report: bool) -> Analysis:
+    """Write what follows from a run's raw sweeps. All of it can be made again by `analyze`."""
+    data, axis = Dataset(run.design), run.frequency_hz
+    add_run(data, run.folder)
+    in_sweep = axis[0] <= run.design.frequency <= axis[-1]
+    result = run_analysis(data, Options(None if in_sweep else float(axis[len(axis) // 2])))
+    _write_tables(result, run.folder)
+    columns = ["key", "file", "time", "azimuth_deg", "table_deg", "readback_deg"]
+    log = pd.DataFrame(list(run.journal.sweeps.values()), columns=columns)
+    write_csv(run.folder / "sweeps.csv", log.assign(simulated=result.simulated))
+    if report:
+        write_pictures(result, run.folder)
+    return result

@@ -1,0 +1,70 @@
+"""Predict the yield of a design before a unit is built."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from os import PathLike
+
+import numpy as np
+import pandas as pd
+
+from butlerlab.analysis.verdict import Judge
+from butlerlab.model.data import Matrix, Sweep
+from butlerlab.model.design import Design
+from butlerlab.model.errors import InputError
+from butlerlab.model.limits import BEAM_LIMITS, Limits
+from butlerlab.model.simulation import Simulation
+from butlerlab.sim.unit import Tolerances, Unit
+from butlerlab.storage.config import load_design, load_limits
+
+
+@dataclass(frozen=True)
+class YieldPrediction:
+    """`interval` is Wilson's 95 % interval. `limits` has each one's own yield, and the bound that 95 % meet."""
+
+    trials: int
+    yield_fraction: float
+    interval: tuple[float, float]
+    limits: pd.DataFrame
+
+
+def predict_yield(
+    limits: str | PathLike[str] | Limits,
+    *,
+    design: str | PathLike[str] | Design = "planar-2x2",
+    trials: int = 500,
+    seed: int = 1,
+    phase_balance_deg: float = Tolerances.phase_balance_deg,
+    amplitude_balance_db: float = Tolerances.amplitude_balance_db,
+    loss_db: float = Tolerances.loss_db,
+    cable_mm: float = Tolerances.cable_mm,
+) -> YieldPrediction:
+    """Build simulated units from couplers and cables within these ± tolerances, and hold each against the limits."""
+    chosen, loaded = load_design(design), load_limits(limits)
+    tolerances = Tolerances(phase_balance_deg, amplitude_balance_db, loss_db, cable_mm)
+    if not 1 <= trials <= 1_000_000 or seed < 0 or not all(0 <= value < 100 for value in vars(tolerances).values()):
+        raise InputError("trials must be from 1 to 1000000, and the seed and the tolerances must not be negative.")
+    if loaded.bounds.keys() & {*BEAM_LIMITS}:
+        raise InputError(
+            f"{' and '.join(BEAM_LIMITS)} depend on the antennas, and cannot be predicted. Leave them out."
+        )
+    frequency_hz = np.linspace(*loaded.band, 7) if loaded.band else np.array([loaded.frequency or chosen.frequency])
+    order = [(chosen.ports + chosen.antennas).index(label) for label in chosen.labels]
+    tables = []
+    for trial_seed in np.random.default_rng(seed).integers(2**62, size=trials).tolist():
+        sweep = Sweep.of(
+            frequency_hz, Unit(chosen, Simulation(seed=trial_seed), bounds=tolerances).s(frequency_hz)
+        ).part(order)
+        matrix = Matrix(sweep, ~sweep.known, 0 * sweep.s)
+        tables.append(Judge(chosen, matrix, None, []).table(loaded, loaded.bounds, frequency_hz[0])["margin"])
+    margins = np.array(tables)
+    share, spread = float(np.mean(np.all(margins >= 0, axis=1))), 1.96**2 / trials
+    centre, half = share + spread / 2, math.sqrt(spread * (share * (1 - share) + spread / 4))
+    bounds = np.array([*loaded.bounds.values()])
+    signs = np.array([1 if name.startswith("max") else -1 for name in loaded.bounds])
+    each = {"limit": [*loaded.bounds], "bound": bounds, "yield_fraction": np.mean(margins >= 0, axis=0)}
+    each["worst_95"] = bounds - signs * np.percentile(margins, 5, axis=0)
+    return YieldPrediction(
+        trials, share, ((centre - half) / (1 + spread), (centre + half) / (1 + spread)), pd.DataFrame(each)
+    )

@@ -1,0 +1,76 @@
+"""The command line. Each command is one call of the Python API."""
+
+from __future__ import annotations
+
+import codecs
+import io
+import logging
+import os
+import sys
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+import butlerlab
+from butlerlab.cli import analysing, measuring
+from butlerlab.cli.errors import guarded
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+_COMMANDS: dict[str, Callable[..., None]] = {
+    "demo": measuring.demo,
+    "init": measuring.init,
+    "simulate": measuring.simulate,
+    "check": measuring.check,
+    "measure": measuring.measure,
+    "resume": measuring.resume,
+    "watch": measuring.watch,
+    "analyze": analysing.analyze,
+    "inspect": analysing.inspect,
+    "compare": analysing.compare,
+    "yield": analysing.predict_yield,
+    "replay": measuring.replay,
+}
+_STAND_INS = {"↔": "<->", "°": " deg", "±": "+/-", "…": "..."}
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"butlerlab {butlerlab.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version.")] = False,
+) -> None:
+    """Measure Butler matrices and their beams, and find out why a unit is off.
+
+    Start with: butlerlab demo
+
+    Exit status: 0 done, 1 outside the limits, 2 bad input, 3 instrument fault, 130 interrupted.
+    """
+
+
+for _name, _function in _COMMANDS.items():
+    app.command(_name)(guarded(_function))
+
+
+def _stand_in(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return "".join(_STAND_INS.get(character, "?") for character in error.object[error.start : error.end]), error.end
+
+
+def main() -> None:
+    codecs.register_error("butlerlab", _stand_in)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="butlerlab")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny, and idle threads spin beside a scan
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter(("\r" if sys.stderr.isatty() else "") + "warning: %(message)s"))
+    logging.getLogger("butlerlab").addHandler(handler)
+    try:
+        app(prog_name="butlerlab")
+    except KeyboardInterrupt:
+        sys.exit(130)

@@ -1,0 +1,154 @@
+"""The commands that deal with data."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import butlerlab
+from butlerlab.cli.measuring import DesignName
+
+Paths = Annotated[list[Path], Argument(metavar="PATH...", help="Runs, folders or files.")]
+Frequency = Annotated[str | None, Option("--freq", metavar="F", help="Like 5.86GHz. [default: the design's]")]
+Map = Annotated[str | None, Option("--map", metavar="P1=P4,P4=P1", help="What is labelled P1 is the design's P4.")]
+Thru = Annotated[Path | None, Option(metavar="RUN|FILE", help="Divide by this thru.")]
+LimitsFile = Annotated[Path | None, Option(metavar="FILE", help="Give a verdict against these limits.")]
+Report = Annotated[Path | None, Option(metavar="FILE", help="Write an HTML report.")]
+Export = Annotated[Path | None, Option(metavar="DIR", help="Write CSV and Touchstone into this new folder.")]
+Json = Annotated[bool, Option("--json", help="Print JSON instead of tables.")]
+
+
+def _save(result: "butlerlab.Analysis | butlerlab.Comparison", report: Path | None, export: Path | None) -> None:
+    if export:
+        butlerlab.export(result, export)
+    if report:
+        butlerlab.write_report(result, report)
+
+
+def analyze(
+    paths: Paths,
+    design: DesignName = None,
+    frequency: Frequency = None,
+    mapping: Map = None,
+    thru: Thru = None,
+    assign: Annotated[list[str] | None, Option(metavar="NAME=P1:Ant1|FILE", help="Say which path a file is.")] = None,
+    gate: Annotated[str | None, Option(metavar="auto|88ns:95ns", help="Gate the patterns in time.")] = None,
+    limits: LimitsFile = None,
+    levels: Annotated[str, Option(metavar="relative|compensated|dbi", help="How beams are overlaid.")] = "relative",
+    reference: Annotated[Path | None, Option(metavar="RUN|FILE", help="A reference antenna's sweep.")] = None,
+    reference_gain: Annotated[Path | None, Option(metavar="FILE", help="Its gain table.")] = None,
+    array: Annotated[Path | None, Option(metavar="FILE", help="The array's own S-parameters.")] = None,
+    range_m: Annotated[float | None, Option(help="The distance to the probe.")] = None,
+    velocity_factor: Annotated[float, Option(help="Of the cables to trim.")] = 0.695,
+    connector_deg: Annotated[float | None, Option(help="Repeatability of one mating, as a standard deviation.")] = None,
+    serial: Annotated[str | None, Option(help="The unit's serial number.")] = None,
+    report: Report = None,
+    export: Export = None,
+    json: Json = False,
+) -> None:
+    """Analyse the runs or files of one unit.
+
+    \b
+    Examples: butlerlab analyze runs --gate auto --report report.html
+              butlerlab analyze data/park2014-table4.csv --map P1=P4,P4=P1
+    If a file is misread, look at it with: butlerlab inspect FILE
+    """
+    from butlerlab.cli import show
+
+    result = butlerlab.analyze(
+        *paths,
+        design=design,
+        frequency=frequency,
+        map=mapping,
+        thru=thru,
+        assign=",".join(assign) if assign else None,
+        gate=gate,
+        limits=limits,
+        levels=levels,
+        reference=reference,
+        reference_gain=reference_gain,
+        array=array,
+        range_m=range_m,
+        velocity_factor=velocity_factor,
+        connector_deg=connector_deg,
+        serial=serial,
+    )
+    _save(result, report, export)
+    show.as_json(result.to_json(), result.findings) if json else show.analysis(result)
+    raise typer.Exit(int(result.verdict == "fail"))
+
+
+def inspect(
+    file: Annotated[Path, Argument(help="A Touchstone, CSV, text or xlsx file.")],
+    frequency: Frequency = None,
+    design: DesignName = None,
+    json: Json = False,
+) -> None:
+    """Show how one file was understood.
+
+    \b
+    Example: butlerlab inspect P1_Ant1.s2p --freq 5.86GHz
+    """
+    from butlerlab.cli import show
+
+    result = butlerlab.inspect(file, frequency=frequency, design=design)
+    show.as_json(result.to_json(), result.findings) if json else show.inspection(result)
+
+
+def compare(
+    paths: Paths,
+    design: DesignName = None,
+    frequency: Frequency = None,
+    mapping: Map = None,
+    thru: Thru = None,
+    limits: LimitsFile = None,
+    report: Report = None,
+    export: Export = None,
+    json: Json = False,
+) -> None:
+    """Put several units side by side, one for each PATH.
+
+    The exit status is 2 if a unit could not be read, else 1 if one fails.
+
+    \b
+    Example: butlerlab compare unit1 unit2 unit3 --limits limits.toml --export lot
+    """
+    from butlerlab.cli import show
+
+    lot = butlerlab.compare(*paths, design=design, frequency=frequency, map=mapping, thru=thru, limits=limits)
+    _save(lot, report, export)
+    unread = [butlerlab.Finding("not-read", reason) for reason in lot.units["error"].dropna()]
+    show.as_json(lot.to_json(), unread) if json else show.comparison(lot)
+    raise typer.Exit(2 if unread else int((lot.units["verdict"] == "fail").any()))
+
+
+def predict_yield(
+    limits: Annotated[Path, Option(metavar="FILE", help="The limits to meet.")],
+    design: DesignName = None,
+    trials: Annotated[int, Option(help="How many units to simulate.")] = 500,
+    seed: int = 1,
+    phase_balance_deg: Annotated[float, Option(help="Of each coupler, plus or minus.")] = 3.0,
+    amplitude_balance_db: Annotated[float, Option(help="Of each coupler, plus or minus.")] = 0.3,
+    loss_db: Annotated[float, Option(help="Of each coupler, at most.")] = 0.25,
+    cable_mm: Annotated[float, Option(help="Of each inner cable, plus or minus.")] = 0.05,
+) -> None:
+    """Predict the yield from coupler and cable tolerances.
+
+    \b
+    Example: butlerlab yield --limits data/limits-planar-2x2.toml --cable-mm 0.3
+    """
+    from butlerlab.cli import show
+
+    show.prediction(
+        butlerlab.predict_yield(
+            limits,
+            design=design or "planar-2x2",
+            trials=trials,
+            seed=seed,
+            phase_balance_deg=phase_balance_deg,
+            amplitude_balance_db=amplitude_balance_db,
+            loss_db=loss_db,
+            cable_mm=cable_mm,
+        )
+    )

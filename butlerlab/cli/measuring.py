@@ -1,0 +1,216 @@
+"""The commands that deal with a bench."""
+
+import contextlib
+import itertools
+import signal
+import sys
+import time
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import butlerlab
+
+BenchFile = Annotated[Path, Option("--bench", metavar="FILE", help="The bench file.")]
+RunFolder = Annotated[Path, Argument(metavar="RUN", help="The run folder.")]
+Yes = Annotated[bool, Option("--yes", "-y", help="Accept every prompt.")]
+WireLog = Annotated[Path | None, Option(metavar="FILE", help="Record the traffic with the instruments.")]
+DesignName = Annotated[
+    str | None, Option(metavar="NAME|FILE", help="planar-2x2, linear-4, linear-8, hybrid-90, or a file.")
+]
+
+
+class Kind(StrEnum):
+    paths = "paths"
+    pattern = "pattern"
+    elements = "elements"
+    thru = "thru"
+    reference = "reference"
+
+
+def _conclude(run: "butlerlab.Run") -> None:
+    from butlerlab.cli import show
+
+    show.analysis(run.analysis)
+    show.say(f"Saved in {run.path}. The report is {run.path / 'report.html'}.")
+    raise typer.Exit(int(run.analysis.verdict == "fail"))
+
+
+def demo(
+    out: Annotated[Path | None, Option(metavar="DIR", help="A new folder. [default: butlerlab-demo]")] = None,
+) -> None:
+    """Do the whole job on simulated instruments.
+
+    \b
+    Example: butlerlab demo --out demo
+    Next: open report.html in that folder, then run butlerlab init
+    """
+    from butlerlab.cli import show
+
+    names = (Path("butlerlab-demo" + f"-{n}" * (n > 1)) for n in itertools.count(1))
+    folder = out or next(name for name in names if not name.exists())
+    show.analysis(butlerlab.demo(folder))
+    show.say(f"Open {folder / 'report.html'}. To set up your own bench, run: butlerlab init")
+
+
+def init(
+    file: Annotated[Path, Argument(help="The file to write.")] = Path("bench.toml"),
+    vna: Annotated[str | None, Option(metavar="RESOURCE", help="A real VNA's VISA address.")] = None,
+    turntable: Annotated[
+        str | None, Option(metavar="MODEL", help="grbl, grblhal, vxm, emcenter, d6050 or none.")
+    ] = None,
+    port: Annotated[str, Option(help="The turntable's serial port.")] = "COM3",
+    switch: Annotated[str | None, Option(metavar="MODEL", help="minicircuits, scpi or none.")] = None,
+    design: DesignName = None,
+) -> None:
+    """Write a commented bench file, simulated by default.
+
+    \b
+    Example: butlerlab init --vna TCPIP0::192.0.2.1::hislip0::INSTR --turntable grbl --port COM3
+    Next: edit the file, then run butlerlab check
+    """
+    butlerlab.init_bench(file, vna=vna, turntable=turntable, port=port, switch=switch, design=design or "planar-2x2")
+    print(f"Wrote {file}{'' if vna else ', with simulated instruments'}. Next: butlerlab check --bench {file}")
+
+
+def simulate(
+    write_bench: Annotated[Path, Option(metavar="FILE", help="The bench file to write, once the instruments listen.")],
+    bench: Annotated[
+        Path | None, Option(metavar="FILE", help="Take [simulation], sweep and limits from this file.")
+    ] = None,
+    vna: Annotated[str | None, Option(help="pna, ena, rohde, zva, cmt or librevna.")] = None,
+    vna_ports: Annotated[int | None, Option(help="2 or 4.")] = None,
+    turntable: Annotated[str | None, Option(help="grbl, grblhal, vxm, emcenter, d6050 or none.")] = None,
+    switch: Annotated[str | None, Option(help="minicircuits, scpi, or none to move the cables by hand.")] = None,
+    design: DesignName = None,
+    matrix: Annotated[Path | None, Option(metavar="FILE", help="Simulate this measured matrix.")] = None,
+    time_scale: Annotated[
+        float | None, Option(help="0 is instant (the default), 1 real time, 5 five times faster.")
+    ] = None,
+    seed: Annotated[int | None, Option(help="Chooses the unit and the noise.")] = None,
+    noise: Annotated[bool | None, Option("--noise/--no-noise", show_default=False, help="On by default.")] = None,
+    pty: Annotated[bool, Option("--pty", help="Put the turntable on a pseudo-terminal (not on Windows).")] = False,
+) -> None:
+    """Serve simulated instruments on loopback until stopped.
+
+    \b
+    Example: butlerlab simulate --write-bench sim.toml
+    Next, in another terminal: butlerlab check --bench sim.toml
+    """
+    given: dict[str, Any] = {
+        "vna": vna,
+        "vna_ports": vna_ports,
+        "turntable": turntable,
+        "switch": switch,
+        "matrix": matrix,
+    }
+    given |= {"time_scale": time_scale, "seed": seed, "noise": noise, "pty": pty or None}
+    settings = {key: value for key, value in given.items() if value is not None}
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with (
+        butlerlab.simulate(bench, design=design, write_bench=write_bench, **settings),
+        contextlib.suppress(KeyboardInterrupt),
+    ):
+        print(
+            f"The SIMULATED bench is up; Ctrl-C stops it. Next: butlerlab check --bench {write_bench}", file=sys.stderr
+        )
+        while True:
+            time.sleep(0.5)
+
+
+def check(bench: BenchFile = Path("bench.toml"), wire_log: WireLog = None) -> None:
+    """Reach and identify each instrument; move nothing.
+
+    \b
+    Example: butlerlab check --bench bench.toml
+    Next: butlerlab measure paths --out runs/paths (with switches, measure thru first)
+    """
+    from butlerlab.cli import show
+
+    checks = butlerlab.check(bench, wire_log=wire_log)
+    show.checks(checks)
+    raise typer.Exit(0 if all(result.ok for result in checks) else 3)
+
+
+def measure(
+    kind: Annotated[Kind, Argument(help="What to measure.")],
+    bench: BenchFile = Path("bench.toml"),
+    out: Annotated[Path | None, Option(metavar="RUN", help="A new folder for the run.")] = None,
+    thru: Annotated[Path | None, Option(metavar="RUN", help="A thru run, which is copied into this one.")] = None,
+    serial: Annotated[str | None, Option(help="The unit's serial number.")] = None,
+    isolation: Annotated[bool, Option("--isolation", help="paths: also between ports, and between antennas.")] = False,
+    step: Annotated[float | None, Option(metavar="DEG", help="Scans: the angle step. [default: 5]")] = None,
+    start: Annotated[
+        float | None, Option(metavar="DEG", help="Scans: the first azimuth, if not the full circle.")
+    ] = None,
+    stop: Annotated[float | None, Option(metavar="DEG", help="Scans: the last azimuth.")] = None,
+    continuous: Annotated[bool, Option("--continuous", help="Scans: sweep while the table turns.")] = False,
+    dry_run: Annotated[bool, Option("--dry-run", help="Print the plan and its duration, and do nothing.")] = False,
+    yes: Yes = False,
+    wire_log: WireLog = None,
+) -> None:
+    """Measure paths, beams, elements, a thru or a reference.
+
+    \b
+    Examples: butlerlab measure thru --out runs/thru
+              butlerlab measure paths --thru runs/thru --out runs/paths
+              butlerlab measure pattern --thru runs/thru --step 1 --continuous --out runs/pattern
+    Next: butlerlab analyze runs --report report.html
+    """
+    from butlerlab.cli import show
+
+    given = {"thru": thru, "isolation": isolation or None, "step_deg": step, "start_deg": start, "stop_deg": stop}
+    how: dict[str, Any] = {
+        key: value for key, value in (given | {"continuous": continuous or None}).items() if value is not None
+    }
+    scan = {"thru", "step_deg", "start_deg", "stop_deg", "continuous"}
+    for key in how.keys() - {"thru": set(), "paths": {"thru", "isolation"}, "reference": {"thru"}}.get(kind, scan):
+        raise butlerlab.InputError(f"--{key.removesuffix('_deg')} does not apply to `measure {kind}`. Leave it out.")
+    if dry_run:
+        show.forecast(butlerlab.dry_run(kind.value, bench, **how))
+    elif out is None:
+        raise butlerlab.InputError(f"name a new folder for the run, like --out runs/{kind}.")
+    else:
+        _conclude(getattr(butlerlab, f"measure_{kind}")(bench, out, serial=serial, yes=yes, wire_log=wire_log, **how))
+
+
+def resume(
+    run: RunFolder,
+    bench: Annotated[
+        Path | None, Option(metavar="FILE", help="The bench file, if not the one it was started from.")
+    ] = None,
+    accept_change: Annotated[
+        bool, Option("--accept-change", help="Go on even if an earlier point has changed.")
+    ] = False,
+    yes: Yes = False,
+    wire_log: WireLog = None,
+) -> None:
+    """Finish an interrupted run.
+
+    \b
+    Example: butlerlab resume runs/pattern
+    """
+    _conclude(butlerlab.resume(run, bench=bench, accept_change=accept_change, yes=yes, wire_log=wire_log))
+
+
+def watch(run: RunFolder) -> None:
+    """Follow a run in progress, from another terminal.
+
+    \b
+    Example: butlerlab watch runs/pattern
+    """
+    from butlerlab.cli import live
+
+    live.follow(run, butlerlab.watch(run))
+
+
+def replay(wire_log: Annotated[Path, Argument(metavar="FILE", help="A log made with --wire-log.")]) -> None:
+    """Play a wire log to the drivers, as a test.
+
+    \b
+    Example: butlerlab replay wire.jsonl
+    """
+    print(f"{butlerlab.replay(wire_log)} driver calls gave the same bytes and the same results.")

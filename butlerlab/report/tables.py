@@ -1,0 +1,235 @@
+"""Results as rows of text, for the report and the terminal alike."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from butlerlab.analysis.beam_metrics import FLOOR_DB
+from butlerlab.analysis.lot import Comparison
+from butlerlab.analysis.result import Analysis
+from butlerlab.model.units import format_frequency
+
+_SUMMARY = {
+    "max_error_deg": ("Largest phase error", "°"),
+    "rms_error_deg": ("RMS phase error", "°"),
+    "max_fitted_error_deg": ("Largest fitted error", "°"),
+    "rms_fitted_error_deg": ("RMS fitted error", "°"),
+    "mean_gain_db": ("Mean gain", " dB"),
+    "excess_loss_db": ("Excess loss", " dB"),
+    "max_imbalance_db": ("Largest imbalance", " dB"),
+    "min_return_loss_db": ("Worst return loss", " dB"),
+    "min_isolation_db": ("Worst isolation", " dB"),
+}
+_METRICS = {"peak_deg": "direction (°)", "beamwidth_deg": "width (°)", "sidelobe_db": "side lobe (dB)"}
+
+
+@dataclass(frozen=True)
+class TextTable:
+    """The first `labels` columns are words and the rest are numbers. A table without rows is not shown."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = 1
+    note: str = ""
+
+
+def number(value: float | None, digits: int = 2, interval: float = math.nan, *, signed: bool = False) -> str:
+    if value is None or math.isnan(value):
+        return "-"
+    text = f"{value:{'+' if signed else ''}z.{digits}f}"
+    return text if math.isnan(interval) else f"{text} ±{max(interval, 10**-digits):.{digits}f}"
+
+
+def heading(result: Analysis) -> str:
+    parts = [result.serial, result.design, result.frequency_hz and format_frequency(result.frequency_hz)]
+    return ", ".join(str(part) for part in parts if part)
+
+
+def verdict(result: Analysis) -> str:
+    if result.verdict is None:
+        return "No limits were given, so there is no verdict."
+    text = f"Verdict: {result.verdict.upper()}" + ", marginal (within the uncertainty)" * result.marginal + "."
+    if result.usable_band_hz:
+        low, high = result.usable_band_hz
+        text += (
+            f" The limits hold from {format_frequency(low)} to {format_frequency(high)} "
+            f"({format_frequency(high - low)})."
+        )
+    return text
+
+
+def paths(result: Analysis) -> TextTable:
+    design = result._detail.design
+    cells = {}
+    for row in result.paths.itertuples():
+        phase_deg = row.phase_deg if math.isnan(row.relative_deg) else row.relative_deg
+        parts = [] if math.isnan(phase_deg) else [f"{number(phase_deg)}° ({number(row.error_deg, signed=True)})"]
+        parts += [] if math.isnan(row.gain_db) else [f"{number(row.gain_db)} dB"]
+        cells[row.port, row.antenna] = "\n".join(parts) or "not measured"
+    rows = [[antenna, *(cells[port, antenna] for port in design.ports)] for antenna in design.antennas] if cells else []
+    note = "Phase relative to each port's path of ideal phase 0, its error in brackets, and gain."
+    if (widest := result.paths["error_interval_deg"].max()) > 0:
+        note += f" Each error is good to ±{max(widest, 0.01):.2f}° or better (95 %)."
+    return TextTable("Paths", ["", *design.ports], rows, note=note)
+
+
+def summary(result: Analysis) -> TextTable:
+    known = [
+        (name, result.summary[key], unit)
+        for key, (name, unit) in _SUMMARY.items()
+        if not math.isnan(result.summary[key])
+    ]
+    return TextTable("Summary", ["Figure", "Value"], [[name, number(value) + unit] for name, value, unit in known])
+
+
+def beams(result: Analysis) -> TextTable:
+    order = {port: place for place, port in enumerate(dict.fromkeys(result.beams["port"]))}
+    rows = [
+        [
+            b.port,
+            b.source,
+            number(round(b.peak_deg, 1) % 360, 1, b.peak_interval_deg),
+            number(b.peak_db),
+            number(b.beamwidth_deg, 1, b.beamwidth_interval_deg),
+            number(b.sidelobe_db, 2, b.sidelobe_interval_db),
+            "null" if b.front_to_back_db > FLOOR_DB - 1 else number(b.front_to_back_db, 1),
+            number(b.crossover_db),
+        ]
+        for b in sorted(result.beams.itertuples(), key=lambda beam: order[beam.port])
+    ]
+    header = ["Beam", "Source", "Peak (°)", "Level (dB)", "Width (°)", "Side lobe (dB)", "F/B (dB)", "Crossover (dB)"]
+    return TextTable("Beams", header, rows, 2, "± is a 95 % interval. A dash is a figure that the data cannot give.")
+
+
+def attribution(result: Analysis) -> TextTable:
+    table = result.attribution
+    causes = {"matrix": "Matrix", "antennas": "Antennas", "rest": "The rest"}
+    if table["antennas"].isna().all():
+        causes = {"matrix": "Matrix", "outside_matrix": "Antennas and room"}
+    rows = [
+        [
+            row["port"],
+            _METRICS[row["metric"]],
+            number(row["ideal"], 1),
+            *(number(row[c], 1, signed=True) for c in causes),
+            number(row["measured"], 1),
+        ]
+        for row in table.to_dict("records")
+    ]
+    note = "Each cause adds its share to the ideal figure, and the sum is the measured one."
+    return TextTable("What changes each beam", ["Beam", "Figure", "Ideal", *causes.values(), "Measured"], rows, 2, note)
+
+
+def trim(result: Analysis) -> TextTable:
+    rows = [
+        [row.antenna, number(row.trim_deg, signed=True), number(row.trim_mm, signed=True)]
+        for row in result.trim.itertuples()
+    ]
+    before, after = (number(result.summary[key]) for key in ("rms_fitted_error_deg", "trimmed_rms_fitted_error_deg"))
+    note = (
+        f"Positive lengthens the cable (velocity factor {result.processing['velocity_factor']:g}); "
+        "only differences count. "
+        f"This takes the RMS fitted error from {before}° to {after}°."
+    )
+    return TextTable("Trim of the antenna cables", ["Cable", "Phase to add (°)", "Length to add (mm)"], rows, note=note)
+
+
+def limits(result: Analysis) -> TextTable:
+    rows = [
+        [
+            r.limit,
+            r.status + " (marginal)" * r.marginal,
+            f"{r.where}, {format_frequency(r.frequency_hz)}",
+            f"{r.bound:g}",
+            number(r.worst, 2, r.interval),
+            number(r.margin, signed=True),
+        ]
+        for r in result.limits.itertuples()
+    ]
+    return TextTable("Limits", ["Limit", "Status", "Where", "Bound", "Worst", "Margin"], rows, 3)
+
+
+def ports(result: Analysis) -> list[TextTable]:
+    match = [
+        [r.port, "about " * r.through_switch + number(r.return_loss_db, 1)] for r in result.return_loss.itertuples()
+    ]
+    note = "Seen through a switch, return loss is rough, and no limit passes on it." * bool(
+        result.return_loss["through_switch"].any()
+    )
+    return [
+        TextTable("Return loss", ["Port", "dB"], match, note=note),
+        TextTable(
+            "Isolation", ["Pair", "dB"], [[r.pair, number(r.isolation_db, 1)] for r in result.isolation.itertuples()]
+        ),
+    ]
+
+
+def assignment(result: Analysis) -> TextTable:
+    return TextTable(
+        "How the files were taken", ["File", "Taken as"], [list(item) for item in result.assignment.items()], 2
+    )
+
+
+def _word(value: object) -> str:
+    return "" if pd.isna(value) else str(value)
+
+
+def lot_verdict(lot: Comparison) -> str:
+    if lot.yield_fraction is None:
+        return f"{len(lot.units)} units. No limits were given, so there is no yield."
+    return (
+        f"Yield: {round(lot.yield_fraction * len(lot.units))} of {len(lot.units)} units pass "
+        f"({lot.yield_fraction:.0%})."
+    )
+
+
+def lot(comparison: Comparison) -> list[TextTable]:
+    units = comparison.units
+    read = [
+        [
+            u.unit,
+            _word(u.serial),
+            _word(u.verdict),
+            u.faults,
+            number(u.frequency_hz / 1e9, 3),
+            number(u.max_error_deg, 1),
+            number(u.rms_fitted_error_deg),
+            number(u.excess_loss_db),
+        ]
+        for u in units[units["error"].isna()].itertuples()
+    ]
+    spread = [
+        [
+            f"{s.port}-{s.antenna}",
+            *(
+                number(getattr(s, f"{stat}_{name}"))
+                for name in ("gain_db", "error_deg")
+                for stat in ("min", "mean", "max", "std")
+            ),
+        ]
+        for s in comparison.spread.itertuples()
+    ]
+    odd = [
+        [o.unit, f"{o.port}-{o.antenna}", o.quantity, number(o.value), number(o.median)]
+        for o in comparison.outliers.itertuples()
+    ]
+    return [
+        TextTable(
+            "Units",
+            ["Unit", "Serial", "Verdict", "Faults", "GHz", "Max error (°)", "RMS fitted (°)", "Excess loss (dB)"],
+            read,
+            4,
+        ),
+        TextTable(
+            "Not read", ["Unit", "Reason"], units.dropna(subset="error")[["unit", "error"]].to_numpy().tolist(), 2
+        ),
+        TextTable("Outliers", ["Unit", "Path", "Figure", "Value", "Median"], odd, 3),
+        TextTable(
+            "Spread", ["Path", "Gain min (dB)", "mean", "max", "std", "Error min (°)", "mean", "max", "std"], spread
+        ),
+    ]
