@@ -78,15 +78,20 @@ class Cut:
             length = int(level[: rises[0]].argmin()) + 1 if len(rises) else len(level)
             outside[(top + sense * np.arange(length)) % len(outside)] = False
         if outside.any():
-            result["sidelobe_db"] = min(float(self.level_db[outside].max()) - peak_db, 0.0)
+            lobe = int(np.where(outside, self.level_db, -np.inf).argmax())
+            flanks = [self._outwards(lobe, sense) for sense in (-1, 1)]
+            lobe_db = _refine(flanks)[1] if min(len(level) for _, level in flanks) > 1 else self.level_db[lobe]
+            result["sidelobe_db"] = min(float(lobe_db) - peak_db, 0.0)
         return result
 
 
 def _refine(sides: list[tuple[Floats, Floats]]) -> tuple[float, float]:
-    """The top of a quartic through the samples within 1 dB, or of a parabola through three if they are few."""
+    """The top of a quartic through the samples within 1 dB, or of a parabola through the highest three."""
     top_db = sides[0][1][0]
     counts = [int(np.argmax(np.append(level, -np.inf) < top_db - 1)) for _, level in sides]
     many = sum(counts) > 9 and min(counts) > 2
+    if sum(counts) > 40:  # dense samples that bend one way throughout have no noise to average
+        many = not all(np.all(np.diff(side[1][:count], 2) < 0) for side, count in zip(sides, counts, strict=True))
     left, right = counts if many else (2, 2)
     x = np.concatenate([-sides[0][0][left - 1 : 0 : -1], sides[1][0][:right]])
     y = np.concatenate([sides[0][1][left - 1 : 0 : -1], sides[1][1][:right]])

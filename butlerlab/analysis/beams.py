@@ -151,7 +151,9 @@ def measured_beam(scan: CorrectedScan, label: str, frequency_hz: float) -> Beam:
     fine = np.arange(0, 360, 0.25)
     smooth = np.where(np.isnan(cut.level_at(fine)), np.nan, cubic(around, np.tile(values, 3), fine))
     sampling = np.nan_to_num(np.abs(_changes(fine, [smooth], metrics)[0])) * (len(angles) < len(fine) / 2)
-    return Beam(label, "measured", angles, values, metrics, (COVERAGE * np.hypot(rms(changes, 0), sampling)).tolist())
+    sampling[:2] *= bool(np.median(np.diff(angles)) > metrics["beamwidth_deg"] / 10)  # else the top is well fitted
+    intervals = np.hypot(COVERAGE * rms(changes, 0), 1.5 * sampling)
+    return Beam(label, "measured", angles, values, metrics, intervals.tolist())
 
 
 def beam_table(beams: Sequence[Beam]) -> pd.DataFrame:

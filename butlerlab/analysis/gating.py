@@ -15,6 +15,7 @@ from butlerlab.model.units import Complexes, Flags, Floats, db, format_frequency
 _BETA = 6.0
 _LOBE = 2.2
 """Half the width of one arrival under that window, in units of 1/span."""
+_RESIDUE_DB = -45.0
 _WIDEST_S, _SHORTEST_RANGE_S = 10e-9, 80e-9
 
 
@@ -76,19 +77,33 @@ def apply_gate(gate: Gate, field: Complexes) -> Complexes:
     return np.asarray(_filter(gate.frequency_hz, field, gate.start_s, gate.stop_s) * (1 / loss[0]))
 
 
-def _finish(frequency_hz: Floats, start_s: float, stop_s: float, centre_s: float) -> Gate:
-    """Try the gate on made-up arrivals to learn at which frequencies it can be trusted."""
+def _peaks(power: Floats) -> np.ndarray:
+    is_peak = (power > np.roll(power, 1)) & (power >= np.roll(power, -1))
+    return np.flatnonzero(is_peak & (power > max(10 * np.median(power), 1e-4 * power.max())))
+
+
+def _finish(frequency_hz: Floats, edges_s: tuple[float, float], delays_s: Floats, power: Floats, direct: int) -> Gate:
+    """Try the gate on lone arrivals to learn at which frequencies it can be trusted.
+
+    It must pass those near its centre unchanged, and push the scan's other arrivals far below the direct one.
+    """
+    start_s, stop_s = edges_s
+    centre_s, cell_s = float(delays_s[direct]), 1 / np.ptp(frequency_hz)
     gate = Gate(start_s, stop_s, centre_s, frequency_hz, np.ones(len(frequency_hz), dtype=bool))
-    cell_s = 1 / np.ptp(frequency_hz)
     inside = _arrivals(frequency_hz, centre_s + cell_s * np.array([-0.5, 0.5]))
-    beyond_s = cell_s * np.arange(_LOBE, 3 * _LOBE, 0.25)
-    outside = _arrivals(frequency_hz, np.concatenate([start_s - beyond_s, stop_s + beyond_s]))
-    flat = np.abs(apply_gate(gate, inside) / inside - 1).max(axis=0) < 0.01
-    good = flat & (db(apply_gate(gate, outside)).max(axis=0) < -30)
+    good = np.abs(apply_gate(gate, inside) / inside - 1).max(axis=0) < 0.01
+    peaks = _peaks(power)
+    peaks = peaks[(delays_s[peaks] - start_s) % ((len(frequency_hz) - 1) * cell_s) > stop_s - start_s]
+    peaks = peaks[np.argsort(-power[peaks])[:50]]
+    # An echo of -20 dB just outside each edge is always allowed for.
+    others_s = np.array([start_s - _LOBE * cell_s, stop_s + _LOBE * cell_s, *delays_s[peaks]])
+    sizes = np.array([0.1, 0.1, *np.sqrt(power[peaks] / power[direct])])
+    good &= db(apply_gate(gate, sizes[:, None] * _arrivals(frequency_hz, others_s))).max(axis=0) < _RESIDUE_DB
     middle = len(good) // 2
     if not good[middle]:
         raise Declined(
-            f"the gate is too narrow or too wide for this sweep, whose arrivals are {_ns(2 * _LOBE * cell_s)} wide"
+            "the gate is too narrow, or misses the direct path; "
+            f"this sweep's arrivals are {_ns(2 * _LOBE * cell_s)} wide"
         )
     reliable = np.concatenate([np.minimum.accumulate(good[middle::-1])[:0:-1], np.minimum.accumulate(good[middle:])])
     return Gate(start_s, stop_s, centre_s, frequency_hz, reliable)
@@ -119,7 +134,7 @@ def manual_gate(patterns: Sequence[Pattern], start_s: float, stop_s: float) -> G
         )
     delays_s = (delays_s - start_s) % range_s + start_s
     middle = np.abs(delays_s - (start_s + stop_s) / 2) <= (stop_s - start_s) / 4 + range_s / len(delays_s)
-    return _finish(axis, start_s, stop_s, float(delays_s[middle][power[middle].argmax()]))
+    return _finish(axis, (start_s, stop_s), delays_s, power, int((power * middle).argmax()))
 
 
 def automatic_gate(patterns: Sequence[Pattern]) -> Gate:
@@ -138,8 +153,7 @@ def automatic_gate(patterns: Sequence[Pattern]) -> Gate:
             f"points {format_frequency(1 / range_s)} apart fold every arrival into {_ns(range_s)}. "
             f"Keep them within {format_frequency(1 / _SHORTEST_RANGE_S)}"
         )
-    is_peak = (power > np.roll(power, 1)) & (power >= np.roll(power, -1))
-    peaks = np.flatnonzero(is_peak & (power > max(10 * np.median(power), 1e-4 * power.max())))
+    peaks = _peaks(power)
     moving = peaks[in_magnitude[peaks] > 0.03]
     moving = moving if len(moving) else peaks[in_all[peaks] > 0.1]
     if not len(moving):
@@ -160,4 +174,4 @@ def automatic_gate(patterns: Sequence[Pattern]) -> Gate:
             f"Sweep at least {format_frequency(round(2.2 * _LOBE / nearest_s, -7))}"
         )
     centre_s = float(delays_s[direct])
-    return _finish(axis, centre_s - half_s, centre_s + half_s, centre_s)
+    return _finish(axis, (centre_s - half_s, centre_s + half_s), delays_s, power, int(direct))

@@ -146,7 +146,7 @@ class _Pass:
                 self._moved_s = reading.window_s[1]
             self._latest = reading
             fields = {
-                "pass": self._number,
+                "pass_number": self._number,
                 "window_s": self._relative(reading.window_s),
                 "table_deg": reading.angle_deg,
             }

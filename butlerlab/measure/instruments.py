@@ -38,7 +38,7 @@ class Instruments:
 
     def names(self, *, turntable: bool) -> list[str]:
         switch = self._bench.switch
-        wanted = {"switch": switch, "output_switch": switch and switch.outputs_resource, "turntable": turntable}
+        wanted = {"turntable": turntable, "switch": switch, "output_switch": switch and switch.outputs_resource}
         return ["vna", *(name for name, present in wanted.items() if present)]
 
     def identities(self) -> dict[str, str]:

@@ -187,10 +187,7 @@ def _sit(session: Session, warnings: list[tuple[str, str]], *, resuming: bool) -
         begun = True
         stepper = Stepper(session)
         if resuming:
-            if spoilt := [
-                key for key, record in session.journal.sweeps.items() if session.reader.values(record) is None
-            ]:
-                writer.log("discard", keys=spoilt, reason="the file is missing or altered")
+            _drop_doubtful(session)
             verify.check_before_resuming(session, stepper, zeroed)
         complete = _take_all(session, stepper)
         if turning:
@@ -221,12 +218,19 @@ def _sit(session: Session, warnings: list[tuple[str, str]], *, resuming: bool) -
         log.warning("some of the %s were skipped. `butlerlab resume` asks for them again", plan.kind)
 
 
+def _drop_doubtful(session: Session) -> None:
+    suspect = {warning.get("file") for warning in session.journal.warnings}
+    sweeps = session.journal.sweeps.items()
+    if keys := [key for key, record in sweeps if record["file"] in suspect or session.reader.values(record) is None]:
+        session.writer.log("discard", keys=keys, reason="the sweep was suspect, or its file is missing or altered")
+
+
 def _take_all(session: Session, stepper: Stepper) -> bool:
     """Go through the wirings, forwards or, on a redo, one back. False if any was skipped."""
     plan, setups = session.plan, session.plan.setups
     turning = plan.kind in SCANS
     session.done = len(plan.steps) - len(continuous.missing(session, plan.steps))
-    closed = session.journal.drifts
+    closed = {key for key, record in session.journal.drifts.items() if record["accepted"]}
     todo = [s for s in setups if continuous.missing(session, s) or (plan.closes(s) and s[0].key not in closed)]
     index, redo = 0, False
     while index < len(todo):

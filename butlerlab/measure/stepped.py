@@ -59,7 +59,8 @@ class Stepper:
         if at_start and (ends := guards.unconnected(plan, step, frequency_hz, reading.s)):
             names = [describe_lead(plan, end) if plan.kind == "thru" else end for end in ends]
             doubt = f"{step.key} is at the noise floor: is {' or '.join(names)} connected?"
-            return doubt, self._ask(step, doubt, "stop" if plan.kind == "thru" else "keep")
+            # Once another sweep has shown that the bench works, this may be the unit's own fault, or a null.
+            return doubt, self._ask(step, doubt, "keep" if plan.kind != "thru" and session.journal.sweeps else "stop")
         before = self._at_first_angle if at_start else self._last
         comparable = before and before.step.table_deg == step.table_deg and before.step.key != step.key
         if before is None or not comparable or not plan.bench.guards.catch_repeats:

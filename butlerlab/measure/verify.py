@@ -57,11 +57,12 @@ def closing_check(session: Session, setup: Sequence[Step]) -> None:
     if point is None or session.wire(setup[0].wiring, ("ok", "skip"), "Once more, to measure the drift. ") != "ok":
         return
     agrees, change_db, ratio = session.measure_again(point.steps, point.before)
+    drift = {"db": float(db(math.exp(ratio.real))), "deg": math.degrees(ratio.imag)}
+    session.writer.log("drift", key=setup[0].key, accepted=agrees or session.accept_change, **drift)
     if not agrees:
         _moved(
             session, point, change_db, "Check the cables and the table's zero, and resume to repeat what is affected"
         )
-    session.writer.log("drift", key=setup[0].key, db=float(db(math.exp(ratio.real))), deg=math.degrees(ratio.imag))
 
 
 def zero_table(session: Session, reason: str) -> None:
@@ -72,39 +73,36 @@ def zero_table(session: Session, reason: str) -> None:
 
 def find_zero(session: Session, *, resuming: bool) -> bool:
     """Make sure that the controller's angle means something. True if the operator has just zeroed the table."""
-    axis, left = session.rig.axis, session.journal.last.get("table", {})
     try:
-        angle_deg = session.rig.attempt("turntable", axis.halt)
+        reason = _doubt_about_zero(session, session.rig.attempt("turntable", session.rig.axis.halt), resuming)
     except PositionLost as error:
-        angle_deg, reason = 0.0, f"The turntable does not know its angle: {error}."
-    else:
-        reason = "The turntable reads 0°, as it also does after a restart."
-    known_deg = left.get("angle_deg")
-    if resuming and axis.info.forgets_turns and known_deg is not None and abs(wrap_deg(known_deg - angle_deg)) < 1:
-        session.rig.attempt("turntable", lambda: axis.set_angle(angle_deg + 360 * round((known_deg - angle_deg) / 360)))
-        return False
-    if (
-        left.get("lost")
-        or not axis.settings.min_deg <= angle_deg <= axis.settings.max_deg
-        or (resuming and axis.info.forgets_turns)
-    ):
-        reason = "The turntable's angle is in doubt."
+        reason = f"The turntable does not know its angle: {error}."
+    if reason:
+        zero_table(session, reason)
+    return bool(reason)
+
+
+def _doubt_about_zero(session: Session, angle_deg: float, resuming: bool) -> str:
+    """Why the table has to go back to its mark; or nothing, once the controller has the right angle."""
+    axis, left = session.rig.axis, session.journal.last.get("table", {})
+    stopped_deg, doubt = left.get("angle_deg"), "The turntable's angle is in doubt."
+    # Lost steps leave the counter looking right, and show only as a failed closing check.
+    if left.get("lost") or session.journal.moved or not axis.settings.min_deg <= angle_deg <= axis.settings.max_deg:
+        return doubt
+    if resuming and axis.info.forgets_turns:
+        if stopped_deg is None or abs(wrap_deg(stopped_deg - angle_deg)) > 1:
+            return doubt
     elif abs(angle_deg) > axis.tolerance_deg:
         text = f"The turntable reads {angle_deg:g}°. Answer no if that is not its angle from the zero mark."
-        if resuming or session.ask(Prompt(text, ("ok", "no"))) == "ok":
-            return False
-        reason = ""
-    elif known_deg is not None and abs(known_deg) > axis.tolerance_deg:
-        text = (
-            f"The controller has lost its zero. The table stopped at {known_deg:g}°; "
-            "answer no if it has been turned since."
-        )
-        if session.ask(Prompt(text, ("ok", "no"))) == "ok":
-            session.rig.attempt("turntable", lambda: axis.set_angle(known_deg))
-            return False
-        reason = ""
-    zero_table(session, reason)
-    return True
+        return "" if resuming or session.ask(Prompt(text, ("ok", "no"))) == "ok" else doubt
+    elif stopped_deg is None or abs(stopped_deg) <= axis.tolerance_deg:
+        return "The turntable reads 0°, as it also does after a restart."
+    else:
+        text = f"The controller has lost its zero. The table stopped at {stopped_deg:g}°; answer no if it was turned."
+        if session.ask(Prompt(text, ("ok", "no"))) != "ok":
+            return doubt
+    session.rig.attempt("turntable", lambda: axis.set_angle(stopped_deg))
+    return ""
 
 
 def _scan_points(session: Session, setup: Sequence[Step]) -> list[_Point]:

@@ -15,6 +15,7 @@ from butlerlab.model.units import Floats
 from butlerlab.storage import path_table
 from butlerlab.storage.columns import Column, classify, find, frequencies
 from butlerlab.storage.grid import Grid, Table, find_table, is_numeric, read_grids
+from butlerlab.storage.names import labels_in, resolve_label
 from butlerlab.storage.pattern_table import read_patterns
 from butlerlab.storage.sweep_table import read_sweep
 from butlerlab.storage.touchstone import is_touchstone, read_touchstone
@@ -59,7 +60,7 @@ def read_cells(grids: list[Grid], stem: str, design: Design) -> Content:
         except InputError as error:  # a matrix is no regular table, so that reader still gets its turn
             failure = failure or error
             continue
-        if table and _read_table(table, stem, design, content):
+        if table and not _is_matrix(table, design) and _read_table(table, stem, design, content):
             if "simulated" in table.header:
                 content.simulated = "true" in map(str.lower, table.texts(table.header.index("simulated")))
             if others := [g.name for g in grids if g is not grid and len(g.rows) > 3]:
@@ -72,6 +73,12 @@ def read_cells(grids: list[Grid], stem: str, design: Design) -> Content:
         f"{grids[0].name if grids else stem} holds no sweep, path table or pattern that can be recognised. Name its "
         "columns, like frequency_hz,S21_db,S21_deg or port,antenna,frequency_hz,gain_db,phase_deg or angle_deg,gain_db."
     )
+
+
+def _is_matrix(table: Table, design: Design) -> bool:
+    """Both its rows and its columns are headed by the design's labels."""
+    across = sum(bool(labels_in(heading, design)) for heading in table.header)
+    return across > 1 and any(resolve_label(text, design) for text in table.texts(0)[:4])
 
 
 def _read_table(table: Table, stem: str, design: Design, content: Content) -> bool:

@@ -65,6 +65,11 @@ class Journal:
     unreadable: int = 0
     _offset: int = 0
 
+    @property
+    def moved(self) -> bool:
+        """A closing check has failed, and nothing has cleared it since."""
+        return not all(record["accepted"] for record in self.drifts.values())
+
     def update(self) -> Journal:
         try:
             with (self.folder / JOURNAL).open("rb") as file:

@@ -10,7 +10,9 @@ from butlerlab.model.design import Design
 _INPUT_WORDS = {"in", "input", "i", "b", "beam"}
 _OUTPUT_WORDS = {"out", "output", "o", "a", "ant", "antenna", "el", "element"}
 _PORT_WORDS = {"p", "port"}
-_NOISE = re.compile(r"\d+(?:[.,p]\d+)?[ _-]?(?:[kmg]hz|dbm?)|\d+x\d+|20\d\d[-_]?\d\d[-_]?\d\d", re.IGNORECASE)
+_NOISE = re.compile(
+    r"\d+(?:[.,p]\d+)?[ _-]?[kmg]hz|(?<![a-z\d])\d+dbm?|\d+x\d+|20\d\d[-_]?\d\d[-_]?\d\d", re.IGNORECASE
+)
 _ANGLE = r"(-|m|n|neg|minus)?\+?(\d+(?:[.,p]\d+)?)"
 _MARKED_ANGLE = re.compile(rf"(?<![a-z])(?:azimuth|az|angle|ang|phi|theta|deg)[ _=]?{_ANGLE}|{_ANGLE}[ _]?(?:deg|°)")
 

@@ -82,7 +82,8 @@ def read_matrix(grids: list[Grid], design: Design, notes: list[Finding]) -> list
         for number, cells in grid.rows[:2000]:
             labels = [_label_in(cell, design) for cell in cells[:200]]
             numbers = [] if not across else _numbers(cells, labels, across)
-            if len({*labels} - {None}) >= 2 and not numbers:
+            named = {*labels} - {None}
+            if len(named) >= 2 and len({name in design.ports for name in named}) == 1 and not numbers:
                 filled = [next((x for x in labels[i::-1] if x), None) for i in range(len(labels))]  # merged cells
                 across, down = list(zip(filled, cells, strict=False)), None
                 title = cells[0] if _quantities(cells[0]) and not labels[0] else title

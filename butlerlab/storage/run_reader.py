@@ -105,7 +105,10 @@ class RunReader:
             notes.append(Finding("instrument-retried", f"{name}: {retries} instrument faults were retried.", "info"))
         standing = [r for r in self.journal.warnings if r["code"] != "retry" and self._stands(r)]
         notes += dict.fromkeys(Finding(record["code"], f"{name}: {record['message']}") for record in standing)
-        if (drift := self.drift()) and (abs(drift["db"]) > 0.1 or abs(drift["deg"]) > 1):
+        if self.journal.moved:
+            message = f"{name}: the first point no longer repeated at the end, so some sweeps may be wrong. Resume it."
+            notes.append(Finding("set-up-moved", message, "fault"))
+        elif (drift := self.drift()) and (abs(drift["db"]) > 0.1 or abs(drift["deg"]) > 1):
             message = (
                 f"{name}: the first point, measured again at the end, "
                 f"had drifted by {drift['db']:+.2f} dB and {drift['deg']:+.1f}°."

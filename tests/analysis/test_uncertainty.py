@@ -1,0 +1,82 @@
+"""The 95 % intervals hold the truth in 90 to 98 % of seeded trials."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import butlerlab as bl
+from tests.support import QUIET, network, simulated, true_pattern, unit_network
+
+METRICS = {
+    "peak_deg": "peak_interval_deg",
+    "beamwidth_deg": "beamwidth_interval_deg",
+    "sidelobe_db": "sidelobe_interval_db",
+}
+ERRORS = {"error_deg": "error_interval_deg", "fitted_error_deg": "fitted_interval_deg"}
+
+
+def held(found, truth, columns):
+    rows = {name: (found[name] - truth[name]).abs() <= found[interval] for name, interval in columns.items()}
+    return pd.DataFrame({name: row.where(found[columns[name]] > 0) for name, row in rows.items()}, dtype=float)
+
+
+def assert_coverage(what, frames):
+    coverage = pd.concat(frames).mean()
+    print(what, coverage.round(3).to_dict())
+    assert coverage.between(0.90, 0.98).all(), coverage
+
+
+@pytest.mark.parametrize("switch", ["minicircuits", "none"])
+def test_paths_measured_with_noise_connectors_and_drift(tmp_path, switch):
+    frames = []
+    for seed in range(40):
+        tables = {"sweep": {"power_dbm": -40}, "guards": {"manual_drift_check": True}}
+        with simulated(
+            switch=switch,
+            turntable="none",
+            seed=seed,
+            noise=True,
+            points=101,
+            connector_deg=0.4,
+            drift_deg=1,
+            tables=tables,
+        ) as sim:
+            thru = bl.measure_thru(sim.bench, tmp_path / f"t{seed}", **QUIET) if switch != "none" else None
+            found = bl.measure_paths(sim.bench, tmp_path / f"p{seed}", thru=thru, yes=True, **QUIET).analysis
+        truth = bl.analyze(unit_network(points=101, seed=seed))
+        predicted = (result.beams.query("source == 'predicted'") for result in (found, truth))
+        frames += [held(found.paths, truth.paths, ERRORS), held(*predicted, METRICS)]
+    assert_coverage(f"paths, switch {switch}:", frames)
+
+
+def test_repeats_give_the_interval_where_nothing_else_does():
+    frames, unit, rng = [], unit_network(points=3)[1:], np.random.default_rng(0)
+    truth = bl.analyze(unit, frequency=6e9)
+    assert truth.paths["error_interval_deg"].isna().all()
+    for _ in range(40):
+        repeats = [
+            network(unit.f, unit.s * np.exp(1j * np.radians(rng.normal(0, 1, (8, 8)) + rng.normal(0, 2, 8))))
+            for _ in range(4)
+        ]
+        frames.append(held(bl.analyze(*repeats, frequency=6e9).paths, truth.paths, ERRORS))
+    assert_coverage("repeats:", frames)
+
+
+def test_measured_beams_with_noise():
+    frequency_hz, rng, frames = np.linspace(5.8e9, 5.92e9, 41), np.random.default_rng(0), []
+
+    def beams(azimuth_deg, field):
+        grid = {"azimuth_deg": np.repeat(azimuth_deg, 41), "frequency_hz": np.tile(frequency_hz, len(azimuth_deg))}
+        return bl.analyze(pd.DataFrame({**grid, "re": field.real.ravel(), "im": field.imag.ravel()})).beams
+
+    with simulated(cable_mm={"Ant2": 1}) as sim:
+        for port in ("P1", "P2", "P3", "P4"):
+            fine, coarse = np.arange(0, 360, 0.5), np.arange(0, 360, 5.0)
+            truth, field = (
+                beams(fine, true_pattern(sim, port, fine, frequency_hz)),
+                true_pattern(sim, port, coarse, frequency_hz),
+            )
+            for _ in range(30):
+                noise = rng.standard_normal((*field.shape, 2)) @ [1, 1j] * np.abs(field).max() * 10 ** (-48 / 20)
+                frames.append(held(beams(coarse, field + noise), truth, METRICS))
+    assert_coverage("measured beams:", frames)

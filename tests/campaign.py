@@ -1,0 +1,202 @@
+"""The fault campaign. Each seed chooses instruments, a kind of run, a fault and its moment.
+
+Usage: python -m tests.campaign CASES [FIRST_SEED]
+"""
+
+import collections
+import contextlib
+import errno
+import faulthandler
+import functools
+import itertools
+import logging
+import os
+import random
+import sys
+import tempfile
+import threading
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+
+import butlerlab as bl
+from butlerlab.sim.bench import SWITCHES, TURNTABLES, VNAS
+from butlerlab.storage.run_reader import RunReader
+from tests.support import QUIET, save_bench, simulated, spawn
+
+FAULTS = (
+    "drop",
+    "late",
+    "cut",
+    "garbage",
+    "error",
+    "stall",
+    "slip",
+    "limit",
+    "reset",
+    "stuck",
+    "welded",
+    "disk",
+    "kill",
+)
+KINDS = {
+    "paths": ("paths", {}, []),
+    "stepped": ("pattern", {"step_deg": 45}, ["--step", 45]),
+    "continuous": (
+        "pattern",
+        {"step_deg": 3, "start_deg": -45, "stop_deg": 0, "continuous": True},
+        ["--step", 3, "--start", -45, "--stop", 0, "--continuous"],
+    ),
+}
+# Of the largest value. LibreVNA sends six digits, a restart costs up to one motor step, and resampling has jitter.
+TOLERANCE = {"paths": 1e-5, "stepped": 2e-3, "continuous": 3e-2}
+
+
+def values(folder):
+    """Every number of a run, as far as it goes, by where it belongs."""
+    result = bl.analyze(folder)
+    table = result.patterns.rename(columns={"azimuth_deg": "where"})
+    table = table if len(table) else result.band.rename(columns={"antenna": "where"}).dropna(subset="gain_db")
+    if not len(table):
+        return None
+    table = table.set_index(["port", "where", "frequency_hz"])
+    return 10 ** (table["gain_db"] / 20) * np.exp(1j * np.radians(table["phase_deg"]))
+
+
+@functools.cache
+def undisturbed(kind):
+    """The data that every case of this kind must end with, whatever its instruments."""
+    name, how, _ = KINDS[kind]
+    with simulated() as sim, tempfile.TemporaryDirectory() as folder:
+        getattr(bl, f"measure_{name}")(
+            sim.bench, Path(folder, "run"), **{k: v for k, v in how.items() if k != "continuous"}, **QUIET
+        )
+        return values(Path(folder, "run"))
+
+
+def assert_right(folder, kind, *, whole):
+    expected, found = undisturbed(kind), values(folder)
+    assert not whole or len(found) == len(expected), "data is missing"
+    if found is not None:
+        assert np.abs(found - expected[found.index]).max() <= TOLERANCE[kind] * np.abs(expected).max(), "a wrong sweep"
+
+
+@contextlib.contextmanager
+def full_disk(after):
+    """From the given call on, the journal takes half a line and no more, and files cannot be flushed."""
+    calls, write, fsync = itertools.count(), os.write, os.fsync
+
+    def failing(real, *args):
+        if (call := next(calls)) == after and real is write:
+            return write(args[0], args[1][: len(args[1]) // 2])
+        if call >= after:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return real(*args)
+
+    with (
+        mock.patch("os.write", functools.partial(failing, write)),
+        mock.patch("os.fsync", functools.partial(failing, fsync)),
+    ):
+        yield
+
+
+def plant(sim, rng, fault, kind, action=None):
+    """Arm the fault for a random message of the run."""
+    turning, table = kind != "paths", sim.world.table
+    busy = {"vna": {"paths": 55, "stepped": 90, "continuous": 200}[kind], "switch": 45, "turntable": 45}
+    name = {"error": "vna", "reset": "turntable"}.get(fault) or rng.choice(
+        ["vna", "vna", "switch", *["turntable"] * turning]
+    )
+    actions = {
+        "stuck": lambda: setattr(sim.servers["switch"].device.contacts, "stuck", True),
+        "welded": lambda: setattr(sim.world, "welded", True),
+        "kill": action,
+        **dict.fromkeys(("stall", "slip", "limit"), lambda: setattr(table, "next_fault", fault)),
+    }
+    sim.servers[name].schedule(actions.get(fault, fault), after=rng.randrange(busy[name]))
+
+
+def repair(sim):
+    for server in sim.servers.values():
+        server.heal()
+    sim.world.table.next_fault = ""
+    sim.servers["switch"].device.contacts.stuck = sim.world.welded = False
+
+
+def run_case(seed):
+    """Returns the fault and how the case ended. Fails an assertion if it ended in any other way."""
+    rng, fault = random.Random(seed), FAULTS[seed % len(FAULTS)]
+    kind = rng.choice(
+        ["stepped", "stepped", "continuous", *["paths"] * (fault not in ("stall", "slip", "limit", "reset"))]
+    )
+    name, how, flags = KINDS[kind]
+    chosen = {
+        key: rng.choice(list(table)) for key, table in (("vna", VNAS), ("turntable", TURNTABLES), ("switch", SWITCHES))
+    }
+    measure = getattr(bl, f"measure_{name}")
+    undisturbed(kind)
+    with simulated(timeout_s=0.5, **chosen) as sim, tempfile.TemporaryDirectory() as scratch:
+        folder, reported = Path(scratch, "run"), [0]
+        try:
+            if fault == "kill":
+                vna = sim.servers["vna"].device
+                vna.trigger = mock.Mock(wraps=vna.trigger)
+                process = spawn(
+                    "measure", name, "--bench", save_bench(sim.bench, Path(scratch, "b.toml")), "--out", folder, *flags
+                )
+                plant(sim, rng, fault, kind, threading.Timer(rng.uniform(0, 0.004), process.kill).start)
+                process.communicate()
+                stopped = process.returncode != 0
+                if kind == "stepped":  # the simulator knows how many sweeps were taken, and checks come last
+                    reported.append(min(vna.trigger.call_count, 32) - 1)
+            else:
+                if fault != "disk":
+                    plant(sim, rng, fault, kind)
+                with full_disk(rng.randrange(55)) if fault == "disk" else contextlib.nullcontext():
+                    measure(sim.bench, folder, report=False, progress=lambda state: reported.append(state.done), **how)
+                stopped = False
+        except (bl.InstrumentError, bl.InputError) as error:
+            assert len(str(error)) > 30 and str(error).endswith("."), error
+            stopped = True
+        outcome = "finished by itself"
+        if stopped:
+            repair(sim)
+            if not (folder / "manifest.json").exists():
+                outcome = "stopped before the run began"
+                measure(sim.bench, folder, **how, **QUIET)
+            else:
+                outcome = "stopped and resumed"
+                kept = len(RunReader(folder).journal.sweeps)
+                # Behind a welded switch, sweeps that cannot be shown to be right are dropped as well.
+                assert kept >= reported[-1] or kind == "continuous" or fault == "welded", "a sweep was lost"
+                if fault != "slip":  # lost steps show only at the closing check, and resuming removes their sweeps
+                    assert_right(folder, kind, whole=False)
+                assert bl.resume(folder, **QUIET).complete
+        assert_right(folder, kind, whole=True)
+    return fault, outcome
+
+
+def _guarded(seed):
+    logging.getLogger("butlerlab").setLevel(logging.ERROR)
+    faulthandler.dump_traceback_later(120, exit=True)
+    started = time.monotonic()
+    try:
+        return *run_case(seed), time.monotonic() - started
+    except Exception as error:
+        print(f"seed {seed} ({FAULTS[seed % len(FAULTS)]}): {error!r}", file=sys.stderr)
+        return FAULTS[seed % len(FAULTS)], "FAILED", time.monotonic() - started
+    finally:
+        faulthandler.cancel_dump_traceback_later()
+
+
+if __name__ == "__main__":
+    count, first = int(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else 0
+    with ProcessPoolExecutor(2) as pool:
+        results = list(pool.map(_guarded, range(first, first + count)))
+    for (fault, outcome), cases in sorted(collections.Counter(result[:2] for result in results).items()):
+        print(f"{fault:8} {outcome:30} {cases}")
+    print(f"longest case: {max(result[2] for result in results):.1f} s")
+    sys.exit(any(result[1] == "FAILED" for result in results))

@@ -1,0 +1,124 @@
+"""What every VNA driver must do, against every simulated dialect."""
+
+import copy
+
+import numpy as np
+import pytest
+
+from butlerlab.sim.bench import VNAS
+from butlerlab_drivers import InstrumentError, SweepSettings, TransientError, registry
+from butlerlab_drivers.links import open_link
+from tests.support import simulated
+
+SWEEP = SweepSettings(5.2e9, 5.9e9, 36, 1e3, -10, 1)
+TERMS = [(1, 1), (2, 1), (1, 2), (2, 2)]
+FREQUENCY_HZ = np.linspace(5.2e9, 5.9e9, 36)
+
+
+@pytest.fixture(params=VNAS)
+def rig(request):
+    with simulated(vna=request.param, switch="none", turntable="none") as sim:
+        reciprocal = sim.world.unit.s
+        sim.world.unit.s = lambda f: reciprocal(f) * np.where(np.tri(8), 1, 0.1j)  # an isolator in every path
+        link = open_link(sim.bench.vna.resource, 0.5)
+        model = registry.detect_vna(link)
+        assert model == request.param.replace("zva", "rohde")
+        vna = registry.driver_class("vna", model)(link)
+        vna.connect()
+        yield sim, vna, sim.servers["vna"]
+        link.close()
+
+
+def expected(sim, antenna=4):
+    s = sim.world.unit.s(FREQUENCY_HZ)
+    return np.stack([s[:, 0, 0], s[:, antenna, 0], s[:, 0, antenna], s[:, antenna, antenna]], axis=1)
+
+
+def swept(vna):
+    vna.sweep()
+    return vna.read()
+
+
+def test_reads_a_non_reciprocal_device_in_the_right_order(rig):
+    sim, vna, _ = rig
+    state = vna.configure(SWEEP, TERMS)
+    assert np.allclose(state.frequency_hz, FREQUENCY_HZ, rtol=1e-12)
+    assert (state.if_bandwidth_hz, state.power_dbm, state.averages, state.correction) == (1e3, -10, 1, "interpolated")
+    assert np.allclose(swept(vna), expected(sim), atol=2e-6)
+
+
+@pytest.mark.parametrize("averages", [1, 5])
+def test_nothing_of_an_earlier_path_stays_in_the_next(rig, averages):
+    sim, vna, _ = rig
+    vna.configure(SweepSettings(5.2e9, 5.9e9, 36, averages=averages), TERMS)
+    swept(vna)
+    sim.world.connect({"port1": "P1", "port2": "Ant4"})
+    assert np.allclose(swept(vna), expected(sim, 7), atol=2e-6)
+
+
+def test_noise_falls_with_the_whole_average(rig):
+    sim, vna, _ = rig
+    sim.world.simulation = sim.world.simulation.model_copy(update={"noise": True})
+    noise = []
+    for averages in (1, 16):
+        vna.configure(SweepSettings(5.2e9, 5.9e9, 36, 1e4, -30, averages), TERMS)
+        noise.append(np.std(swept(vna) - expected(sim)))
+    assert noise[0] == pytest.approx(10 ** ((-135 + 40 + 30) / 20), rel=0.15)
+    assert noise[0] / noise[1] == pytest.approx(4, rel=0.2)
+
+
+def test_a_sweep_costs_two_messages_and_is_read_once(rig):
+    _, vna, server = rig
+    vna.configure(SWEEP, TERMS)
+    before = server.messages
+    swept(vna)
+    assert server.messages - before == 2
+    with pytest.raises(InstrumentError, match="no new sweep"):
+        vna.read()
+
+
+def test_leaves_the_instrument_as_it_was_found(rig):
+    _, vna, server = rig
+    device = server.device
+    found = copy.deepcopy((device.values, device.traces, device.selected))
+    vna.configure(SweepSettings(4e9, 5.9e9, 11, 100, -20, 3), TERMS)
+    swept(vna)
+    vna.close()
+    assert (device.values, device.traces, device.selected) == found
+    assert not device.errors
+
+
+def test_keeps_the_calibrated_sweep_and_notices_one_beyond_it(rig):
+    _, vna, _ = rig
+    state = vna.configure(SweepSettings(), TERMS)
+    assert (len(state.frequency_hz), state.frequency_hz[0], state.correction) == (201, 5e9, "on")
+    assert vna.configure(SweepSettings(start_hz=4e9), TERMS).correction in ("off", "extrapolated")
+
+
+def test_a_clamped_setting_is_an_error_and_a_rounded_bandwidth_is_reported(rig):
+    _, vna, _ = rig
+    assert vna.configure(SweepSettings(if_bandwidth_hz=1234), TERMS).if_bandwidth_hz == 2000
+    with pytest.raises(InstrumentError, match="power_dbm"):
+        vna.configure(SweepSettings(power_dbm=-100), TERMS)
+
+
+def test_a_hand_on_the_front_panel_spoils_no_sweep(rig):
+    _, vna, server = rig
+    vna.configure(SWEEP, TERMS)
+    server.device.change("stop", 5.8e9)
+    with pytest.raises(TransientError, match="STOP"):
+        swept(vna)
+
+
+@pytest.mark.parametrize("fault", ["drop", "late", "cut", "garbage", "error"])
+def test_a_fault_is_raised_and_no_late_reply_answers_the_next_query(rig, fault):
+    sim, vna, server = rig
+    vna.configure(SWEEP, TERMS)
+    server.late_s = 0.7
+    server.schedule(fault, after=1)
+    with pytest.raises(TransientError):
+        swept(vna)
+    sim.world.connect({"port1": "P1", "port2": "Ant4"})
+    vna.connect()
+    vna.configure(SWEEP, TERMS)
+    assert np.allclose(swept(vna), expected(sim, 7), atol=2e-6)

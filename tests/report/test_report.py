@@ -1,0 +1,109 @@
+"""The report in a real browser, and the plots inside it."""
+
+import itertools
+import shutil
+
+import matplotlib.pyplot as plt
+import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.text import Text
+
+import butlerlab as bl
+from butlerlab.report.html import unit_sections
+from butlerlab.report.style import draw
+from tests.support import SAMPLES, SWAP, TABLE4, interrupt_after, simulated, unit_network
+
+SCRIPT = "<script>window.ran = 1</script>"
+
+
+@pytest.fixture(scope="module")
+def results(chamber, tmp_path_factory):
+    partial = tmp_path_factory.mktemp("partial") / "run"
+    with simulated() as sim, pytest.raises(KeyboardInterrupt):
+        bl.measure_pattern(sim.bench, partial, progress=interrupt_after(90))
+    limits = bl.Limits.from_dict({"band": ["5.7GHz", "5.9GHz"], "max_phase_error_deg": 10, "min_isolation_db": 20})
+    return {
+        "chamber": bl.analyze(chamber, gate="auto", limits=limits, serial=SCRIPT),
+        "table": bl.analyze(TABLE4, map=SWAP),
+        "cut": bl.analyze(SAMPLES / "cut-semicolon.csv"),
+        "partial": bl.analyze(partial),
+        "large": bl.analyze(unit_network("linear-8"), design="linear-8"),
+    }
+
+
+def shown_texts(figure):
+    FigureCanvasAgg(figure).draw()
+    hidden = set()
+    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+        low, high = sorted(axis.get_view_interval())
+        ticks = axis.majorTicks
+        hidden |= {
+            tick.label1
+            for place, tick in enumerate(ticks)
+            if place >= len(axis.get_majorticklocs()) or not low <= tick.get_loc() <= high
+        }
+    return [text for text in figure.findobj(Text) if text.get_visible() and text.get_text() and text not in hidden]
+
+
+def test_no_label_is_clipped_or_overlaps_and_simulated_data_is_marked(results):
+    drawn = 0
+    for name, result in results.items():
+        for plot, options in (item for section in unit_sections(result) for item in section.plots):
+            try:
+                figure = draw(plot, result, **options)
+            except bl.InputError:
+                continue
+            drawn += 1
+            texts = shown_texts(figure)
+            assert ("SIMULATED" in [text.get_text() for text in texts]) == result.simulated
+            boxes = [(text.get_text(), text.get_window_extent().padded(-1)) for text in texts]
+            for text, box in boxes:
+                assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max), (name, plot, text)
+            for (first, one), (second, other) in itertools.combinations(boxes, 2):
+                assert not one.overlaps(other), (name, plot, first, second)
+    assert drawn == 14 + 2 + 2 + 4 + 4
+
+
+def test_a_plot_draws_on_a_given_ax_in_each_beams_own_colour_and_saves(results, tmp_path):
+    figure, (left, middle, right) = plt.subplots(1, 3)
+    assert bl.plot_beams(results["chamber"], left, ports=["P3"]) is left
+    bl.plot_gain(results["chamber"], middle)
+    bl.plot_errors(results["table"], right)
+    assert {line.get_color() for line in left.lines} == {line.get_color() for line in middle.lines[8:12]}
+    assert right.texts[0].get_text() == "-19.0"
+    plt.close(figure)
+    for suffix, start in ((".png", b"\x89PNG"), (".svg", b"<?xml"), (".pdf", b"%PDF")):
+        assert bl.save_plot(bl.plot_beams, results["cut"], tmp_path / f"a{suffix}").read_bytes().startswith(start)
+    with pytest.raises(bl.InputError, match="nothing to plot"):
+        bl.plot_delay(results["table"])
+
+
+@pytest.mark.skipif(
+    not (shutil.which("chromium") or shutil.which("chromium-browser")), reason="Chromium is not on the PATH"
+)
+def test_in_a_browser(results, chamber, tmp_path):
+    from playwright.sync_api import sync_playwright
+
+    pages = {
+        name: bl.write_report(result, tmp_path / f"{name}.html") for name, result in results.items() if name != "large"
+    }
+    pages["lot"] = bl.write_report(bl.compare(chamber / "paths", TABLE4, tmp_path / "none"), tmp_path / "lot.html")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=shutil.which("chromium") or shutil.which("chromium-browser")
+        )
+        page, requests = browser.new_context(offline=True, viewport={"width": 1100, "height": 900}).new_page(), []
+        page.on("request", lambda request: requests.append(request.url))
+        for name, file in pages.items():
+            page.goto(file.as_uri())
+            assert page.evaluate(
+                "[...document.images].every(image => image.naturalWidth > 0) && document.images.length > 1"
+            )
+            assert page.evaluate("[...document.querySelectorAll('section')].every(s => s.querySelector('td, img, dd'))")
+            assert page.evaluate(
+                "[...document.querySelectorAll('html, .table, td, th')].every(e => e.scrollWidth <= e.clientWidth + 1)"
+            ), name
+            assert page.evaluate("document.scripts.length === 0 && window.ran === undefined")
+            assert (SCRIPT in page.inner_text("h1")) == (name == "chamber")
+        browser.close()
+    assert [url for url in requests if not url.startswith("data:")] == [file.as_uri() for file in pages.values()]
