@@ -151,9 +151,29 @@ def measured_beam(scan: CorrectedScan, label: str, frequency_hz: float) -> Beam:
     fine = np.arange(0, 360, 0.25)
     smooth = np.where(np.isnan(cut.level_at(fine)), np.nan, cubic(around, np.tile(values, 3), fine))
     sampling = np.nan_to_num(np.abs(_changes(fine, [smooth], metrics)[0])) * (len(angles) < len(fine) / 2)
-    sampling[:2] *= bool(np.median(np.diff(angles)) > metrics["beamwidth_deg"] / 10)  # else the top is well fitted
+    sampling[[0, 1, 3]] *= bool(np.median(np.diff(angles)) > metrics["beamwidth_deg"] / 10)  # else tops are well fitted
     intervals = np.hypot(COVERAGE * rms(changes, 0), 1.5 * sampling)
     return Beam(label, "measured", angles, values, metrics, intervals.tolist())
+
+
+def covers_main_lobe(beam: Beam, ideal: Beam, design: Design) -> bool:
+    """Whether the beam has samples where it should point, or at the mirror image that a line array has."""
+    cut, directions = Cut.of(beam.azimuth_deg, db(beam.field)), [ideal.metrics["peak_deg"]]
+    directions += [2 * design.sector_deg[1] - directions[0]] if design.sector_deg else []
+    return math.isnan(directions[0]) or (cut is not None and not np.isnan(cut.level_at(np.array(directions))).all())
+
+
+def without_side_lobes_as_peaks(beams: Sequence[Beam], design: Design, notes: list[Finding]) -> list[Beam]:
+    """A run that leaves out a beam's direction has at best a side lobe of it, which must not pass for its peak."""
+    ideal = {beam.port: beam for beam in beams if beam.source == "ideal"}
+    blind = [b.port in ideal and not covers_main_lobe(b, ideal[b.port], design) for b in beams]
+    if ports := dict.fromkeys(beam.port for beam, is_blind in zip(beams, blind, strict=True) if is_blind):
+        message = f"The scan does not reach the main lobe of {', '.join(ports)}, so those figures are unknown."
+        notes.append(Finding("main-lobe-missing", message, "info"))
+    unknown = dict.fromkeys(METRICS, math.nan)
+    return [
+        Beam(b.port, b.source, b.azimuth_deg, b.field, unknown) if x else b for b, x in zip(beams, blind, strict=True)
+    ]
 
 
 def beam_table(beams: Sequence[Beam]) -> pd.DataFrame:

@@ -12,7 +12,14 @@ import pandas as pd
 
 from butlerlab.analysis import advice, attribution, levels, verdict
 from butlerlab.analysis.assemble import assemble
-from butlerlab.analysis.beams import Beam, beam_table, computed_beams, measured_beam, synthesized_beams
+from butlerlab.analysis.beams import (
+    Beam,
+    beam_table,
+    computed_beams,
+    measured_beam,
+    synthesized_beams,
+    without_side_lobes_as_peaks,
+)
 from butlerlab.analysis.labels import check_labels
 from butlerlab.analysis.paths import PathFigures
 from butlerlab.analysis.result import Analysis, Detail
@@ -116,6 +123,8 @@ def _beams(
     if matrix and "elements" in scans:
         beams += synthesized_beams(now, matrix, scans["elements"], options.array, notes)
     beams += own
+    if any(scan and scan.labels for scan in (data.beams, data.elements)):  # only a run is sure to be of this design
+        beams = without_side_lobes_as_peaks(beams, design, notes)
     if "beams" in scans:
         notes += levels.check_range(design, frequency_hz, data.chamber, scans["beams"])
     elements = [replace(beam, source="element") for beam in measured.get("elements", [])]
@@ -138,7 +147,9 @@ def _beams(
 def _cuts(beams: Sequence[Beam], relative: bool) -> pd.DataFrame:
     frames = []
     for beam in beams:
-        level_db = db(beam.field) - (max_known(db(beam.field)) if relative else 0.0)
+        # A beam whose peak is unknown is shown against the highest of its kind.
+        peers = [b for b in beams if b.source == beam.source] if math.isnan(beam.metrics["peak_db"]) else [beam]
+        level_db = db(beam.field) - relative * max(float(max_known(db(peer.field))) for peer in peers)
         frames.append(
             pd.DataFrame(
                 {"port": beam.port, "source": beam.source, "azimuth_deg": beam.azimuth_deg, "level_db": level_db}

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from butlerlab.model.bench import TurntableSettings
 from butlerlab_drivers import InstrumentError, PositionLost, TableInfo, TransientError, Turntable
 
-_SLOWEST_POLL_S = 0.2
+_SLOWEST_POLL_S, _FRESH_S = 0.2, 0.5
 
 
 def travel_s(distance_deg: float, speed_deg_s: float, acceleration_deg_s2: float) -> float:
@@ -46,6 +46,7 @@ class Axis:
         self._legs: list[float] = []
         self._engaged = False
         self._origin_deg = self._started_s = self._settled_s = 0.0
+        self._read_s = -math.inf
 
     def read(self) -> Readback:
         asked_s = time.perf_counter()
@@ -53,7 +54,7 @@ class Axis:
         slack = 2 * self.tolerance_deg + 0.5 * status.moving
         if not self._possible[0] - slack <= status.angle_deg <= self._possible[1] + slack:
             raise PositionLost(f"its reading jumped from {self.angle_deg:g}° to {status.angle_deg:g}°")
-        self.angle_deg = status.angle_deg
+        self.angle_deg, self._read_s = status.angle_deg, asked_s
         return Readback(status.angle_deg, status.moving, (asked_s, time.perf_counter()))
 
     def set_angle(self, angle_deg: float) -> None:
@@ -67,7 +68,8 @@ class Axis:
             return
         if self._legs:
             self.halt()
-        self.read()  # a controller that restarted at rest must not be sent anywhere
+        if time.perf_counter() - self._read_s > _FRESH_S:
+            self.read()  # a controller that restarted during a long wait must not be sent anywhere
         here_deg = self.angle_deg if self._goal is None else self._goal
         self._legs = legs(self.settings, here_deg, target_deg, self._engaged) if approach else [target_deg]
         self._goal = target_deg
@@ -114,22 +116,24 @@ class Axis:
             raise InstrumentError(
                 f"a move to {target_deg:g}° would pass the cable limits. Check turntable.min_deg and max_deg."
             )
-        self._origin_deg, self._started_s = self.angle_deg, time.perf_counter()
+        self._origin_deg = self.angle_deg
         self._possible = min(self.angle_deg, target_deg), max(self.angle_deg, target_deg)
         self._driver.start_move(target_deg, speed_deg_s)
+        self._started_s = time.perf_counter()
 
     def _arrive(self, target_deg: float) -> float:
         """When the table was seen idle at the target. An idle elsewhere may be left over from before the start."""
         distance = abs(target_deg - self._origin_deg)
         tolerance = max(min(self.tolerance_deg, distance / 2), 0.6 * self.info.resolution_deg)
         patience_s = self.settings.timeout_s
-        deadline = self._started_s + 2 * travel_s(distance, self.speed_deg_s, self.acceleration_deg_s2) + patience_s
+        due_s = self._started_s + travel_s(distance, self.speed_deg_s, self.acceleration_deg_s2)
+        deadline = 2 * due_s - self._started_s + patience_s
         last_deg, changed_s = math.nan, 0.0
         while True:
             reading = self.read()
             left, now = abs(target_deg - reading.angle_deg), reading.window_s[1]
             if not reading.moving and left <= tolerance:
-                return sum(reading.window_s) / 2
+                return reading.window_s[0]
             if reading.angle_deg != last_deg:
                 last_deg, changed_s = reading.angle_deg, now
             frozen = now - changed_s > patience_s and self.info.reports_in_motion
@@ -137,10 +141,10 @@ class Axis:
                 raise TransientError(
                     f"it stopped at {reading.angle_deg:g}° on its way to {target_deg:g}°; it may be blocked"
                 )
-            # Sleep for most of the least time that the rest of the way can take.
-            least_s = max(left / self.speed_deg_s, math.sqrt(2 * left / self.acceleration_deg_s2))
-            time.sleep(
-                min(max(0.85 * least_s - (now - reading.window_s[0]), 0.001), _SLOWEST_POLL_S)
-                if reading.moving
-                else 0.002
-            )
+            # Ask next at the moment that the move should end; sooner if the table is ahead, and often if it is late.
+            needs_s = self._least_s(left) - (now - reading.window_s[0])
+            wait_s = min(due_s - now, self._least_s(left + self.info.resolution_deg)) if now < due_s else 0.85 * needs_s
+            time.sleep(min(max(wait_s, 0.0002), _SLOWEST_POLL_S) if reading.moving else 0.002)
+
+    def _least_s(self, distance_deg: float) -> float:
+        return max(distance_deg / self.speed_deg_s, math.sqrt(2 * distance_deg / self.acceleration_deg_s2))

@@ -15,7 +15,7 @@ from butlerlab.model.bench import GuardSettings
 from butlerlab_drivers import InstrumentError
 
 _POINT_OVERHEAD_S = 25e-6
-_TRIGGER_S, _FETCH_S, _MOVE_S = 0.0015, 0.004, 0.012
+_TRIGGER_S, _FETCH_S, _MOVE_S = 0.002, 0.004, 0.008
 """What the messages around a sweep, its transfer and storage, and the messages around a move usually cost."""
 
 

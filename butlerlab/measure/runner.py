@@ -158,8 +158,7 @@ def _manifest(rig: Rig, instruments: Instruments, serial: str | None) -> Record:
         "software": f"butlerlab {__version__}",
         "kind": plan.kind,
         "serial": serial,
-        "simulated": plan.bench.simulation is not None
-        or any("SIMULATED" in identity for identity in identities.values()),
+        "simulated": any("SIMULATED" in identity for identity in identities.values()),
         "started": now(),
         "finished": None,
         "instruments": identities,

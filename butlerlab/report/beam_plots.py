@@ -60,7 +60,9 @@ def _cuts(
     if polar:
         drawn.set_thetalim(0, 2 * np.pi)
         drawn.set_ylim(floor_db, top_db + 1)
-        drawn.set_rgrids(np.arange(top_db - 20, top_db + 1, 10), angle=8)
+        drawn.set_axisbelow(False)
+        for label in drawn.set_rgrids(np.arange(top_db - 20, top_db + 1, 10), angle=10)[1]:
+            label.set(ha="center", va="center", bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.6})
         drawn.set_xlabel(f"Azimuth; level in {unit}")
     else:
         drawn.set(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from importlib import resources
@@ -11,6 +12,7 @@ from typing import Any
 
 import jinja2
 import matplotlib as mpl
+from markupsafe import Markup
 
 from butlerlab._version import __version__
 from butlerlab.analysis.lot import Comparison
@@ -94,6 +96,12 @@ def unit_sections(result: Analysis) -> list[Section]:
     ]
 
 
+def _with_code(text: str) -> Markup:
+    """Set commands and options apart, so that none is broken across lines."""
+    pieces = re.split(r"(`[^`]*`|--map [\w=,]+|--[a-z][a-z-]*)", text)
+    return Markup().join(Markup("<code>{}</code>").format(p.strip("`")) if i % 2 else p for i, p in enumerate(pieces))
+
+
 def _page(result: Analysis | Comparison, sections: Sequence[Section], **top: Any) -> str:
     shown = []
     for section in sections:
@@ -108,8 +116,11 @@ def _page(result: Analysis | Comparison, sections: Sequence[Section], **top: Any
         if filled or pictures:
             shown.append({"title": section.title, "tables": filled, "pictures": pictures, "shades": section.shades})
     source = (resources.files("butlerlab.report") / "report.html.jinja").read_text("utf-8")
-    template = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True).from_string(source)
-    return template.render(sections=shown, simulated=result.simulated, version=__version__, **top)
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters["with_code"] = _with_code
+    return environment.from_string(source).render(
+        sections=shown, simulated=result.simulated, version=__version__, **top
+    )
 
 
 def unit_report(result: Analysis) -> str:

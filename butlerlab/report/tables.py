@@ -97,7 +97,7 @@ def beams(result: Analysis) -> TextTable:
             number(b.peak_db),
             number(b.beamwidth_deg, 1, b.beamwidth_interval_deg),
             number(b.sidelobe_db, 2, b.sidelobe_interval_db),
-            "null" if b.front_to_back_db > FLOOR_DB - 1 else number(b.front_to_back_db, 1),
+            ">99" if b.front_to_back_db > FLOOR_DB - 1 else number(b.front_to_back_db, 1),
             number(b.crossover_db),
         ]
         for b in sorted(result.beams.itertuples(), key=lambda beam: order[beam.port])

@@ -90,7 +90,7 @@ def test_grbl_with_a_blank_eeprom_and_a_reset_that_says_ok():
         (b"$$\n", b"$13=0\r\n$100=250.000\r\n$110=500.000\r\n$120=10.000\r\nok\r\n"),
         (b"G21G54\n", b"ok\r\n"),
         (b"$#\n", b"[G54:5.000,0.000,0.000]\r\n[G92:0.000,0.000,0.000]\r\n[TLO:0.000]\r\nok\r\n"),
-        (b"$J=G21G53G90X0.0000F480.000\n", b"ok\r\n"),
+        (b"$J=G21G53G90X0F480\n", b"ok\r\n"),
         (b"?", b"<Jog|MPos:47.587,0.000,0.000|FS:1800,0>\r\n"),
         (b"\x85", b"ok\r\n\r\nGrbl 1.1h ['$' for help]\r\n"),
         (b"?", idle),

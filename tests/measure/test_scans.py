@@ -83,6 +83,8 @@ def test_a_scan_beyond_the_cable_limits_is_refused(tmp_path):
     assert sim.world.table.extremes_deg == pytest.approx((-91, 90))
     assert beam(run.analysis, "P4", "measured").peak_deg == pytest.approx(45, abs=3)
     assert np.isnan(beam(run.analysis, "P4", "measured").front_to_back_db)
+    assert np.isnan(beam(run.analysis, "P3", "measured").peak_deg), "a side lobe is no peak"
+    assert "P1, P3" in message(run.analysis, "main-lobe-missing") and not codes(run.analysis, "fault")
 
 
 def test_in_real_time_the_table_and_the_switch_have_settled(tmp_path):

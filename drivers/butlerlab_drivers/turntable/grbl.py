@@ -21,6 +21,11 @@ _REMEDY = {
 }
 
 
+def _plain(value: float) -> str:
+    """No exponent, which GRBL refuses, and no spare digit, which takes time on the wire."""
+    return f"{value:z.4f}".rstrip("0").rstrip(".")
+
+
 class Grbl:
     baud = 115200
 
@@ -68,7 +73,7 @@ class Grbl:
     def start_move(self, angle_deg: float, speed_deg_s: float) -> None:
         self._listen()
         if not self._lost:
-            self._command(f"$J=G21G53G90{self._axis}{angle_deg + self._zero_deg:.4f}F{speed_deg_s * 60:.3f}")
+            self._command(f"$J=G21G53G90{self._axis}{_plain(angle_deg + self._zero_deg)}F{_plain(speed_deg_s * 60)}")
         if self._lost:
             raise PositionLost(self._lost)
 
@@ -80,7 +85,7 @@ class Grbl:
             self._reset()
             self._command("$X")
         self._command("G21G54")
-        self._command(f"G92{self._axis}{angle_deg - self._work_deg:.4f}")
+        self._command(f"G92{self._axis}{_plain(angle_deg - self._work_deg)}")
         self._read_offsets()
         self._lost = ""
 

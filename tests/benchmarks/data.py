@@ -1,0 +1,80 @@
+"""Opening, scaling and gating, on simulated data. It takes about 3 minutes.
+
+Usage: python -m tests.benchmarks.data
+"""
+
+import shutil
+import sys
+import tracemalloc
+
+import skrf
+
+import butlerlab as bl
+from butlerlab.analysis import gating
+from butlerlab.api.analysing import load
+from tests.benchmarks.common import best_s, served, show
+from tests.support import QUIET
+
+
+def peak_bytes(action):
+    tracemalloc.start()
+    action()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def growth(name, small, large):
+    small()
+    times = best_s(small), best_s(large)
+    yield show(
+        f"10 times the {name}: time", times[1] / times[0], at_most=12, detail=f"{times[0]:.2f} s to {times[1]:.2f} s"
+    )
+    sizes = peak_bytes(small), peak_bytes(large)
+    yield show(
+        f"10 times the {name}: memory",
+        sizes[1] / sizes[0],
+        at_most=12,
+        detail=f"{sizes[0] / 1e6:.1f} MB to {sizes[1] / 1e6:.1f} MB",
+    )
+
+
+def measure():
+    with served() as (bench, folder):
+        run, fine = (bl.measure_pattern(bench, folder / f"{step}", step_deg=step, **QUIET) for step in (1, 0.1))
+        paths = bl.measure_paths(
+            bench, folder / "paths", thru=bl.measure_thru(bench, folder / "thru", **QUIET), **QUIET
+        )
+        files = sorted((run.path / "sweeps").iterdir())
+        assert len(files) == 1440
+
+        ours, theirs = best_s(lambda: load([run], None, {})), best_s(lambda: [skrf.Network(file) for file in files])
+        yield show(
+            "skrf.Network / opening the run", theirs / ours, at_least=3, detail=f"{theirs:.2f} s against {ours:.2f} s"
+        )
+        parser = best_s(lambda: [skrf.io.Touchstone(file) for file in files])
+        yield show("its bare Touchstone parser / opening the run", parser / ours, at_least=3, detail=f"{parser:.2f} s")
+        yield from growth("angles", lambda: bl.analyze(run), lambda: bl.analyze(fine))
+        units = [shutil.copytree(paths, folder / f"unit{number}") for number in range(100)]
+        yield from growth("units", lambda: bl.compare(*units[:10]), lambda: bl.compare(*units))
+
+        patterns = list(load([run], None, {}).beams.patterns.values())
+        traces = [skrf.Network(file).s21 for file in files]
+
+        def gate_all():
+            gate = gating.automatic_gate(patterns)
+            return [gating.apply_gate(gate, pattern.field) for pattern in patterns]
+
+        ours = best_s(gate_all)
+        theirs = best_s(lambda: [skrf.time.time_gate(trace, center=11, span=20, t_unit="ns") for trace in traces])
+        yield show(
+            "time_gate loop / choosing and applying our gate",
+            theirs / ours,
+            at_least=10,
+            detail=f"{theirs:.2f} s against {ours:.3f} s",
+        )
+
+
+if __name__ == "__main__":
+    results = list(measure())
+    sys.exit(not all(results))
