@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -25,9 +24,10 @@ from butlerlab.model.errors import InputError
 from butlerlab.model.limits import Limits
 from butlerlab.model.units import parse_frequency, parse_time
 from butlerlab.storage.config import load_design, load_limits
-from butlerlab.storage.files import Content, read_cells, read_file, read_gain_table
-from butlerlab.storage.grid import Grid, read_grids
+from butlerlab.storage.files import Content, read_cells, read_file
+from butlerlab.storage.grid import Grid
 from butlerlab.storage.run_reader import RunReader
+from butlerlab.storage.side_tables import read_assignment, read_gain_table
 from butlerlab.storage.sources import Collector, find_sources, transmission
 from butlerlab.storage.touchstone import without_placeholders
 
@@ -48,10 +48,7 @@ def _assignment(assign: Place | Mapping[str, str] | None) -> dict[str, str]:
     """Pairs, or a table whose rows are a file's name and its two ends."""
     if assign is None or isinstance(assign, Mapping) or (isinstance(assign, str) and "=" in assign):
         return _pairs(assign, "--assign", "a.s2p=P1:Ant1,b.s2p=P1:Ant2")
-    rows = [re.split(r"\s*[,;\t]\s*", ",".join(filter(None, cells))) for _, cells in read_grids(Path(assign))[0].rows]
-    return {
-        cells[0]: ":".join(cells[1:]) for cells in rows if len(cells) > 1 and cells[0].lower() not in ("file", "name")
-    }
+    return read_assignment(Path(assign))
 
 
 def _gate(gate: str | tuple[float, float] | None) -> GateChoice:

@@ -57,8 +57,8 @@ def closing_check(session: Session, setup: Sequence[Step]) -> None:
     if point is None or session.wire(setup[0].wiring, ("ok", "skip"), "Once more, to measure the drift. ") != "ok":
         return
     agrees, change_db, ratio = session.measure_again(point.steps, point.before)
-    drift = {"db": float(db(math.exp(ratio.real))), "deg": math.degrees(ratio.imag)}
-    session.writer.log("drift", key=setup[0].key, accepted=agrees or session.accept_change, **drift)
+    level_db, phase_deg = float(db(math.exp(ratio.real))), math.degrees(ratio.imag)
+    session.writer.log("drift", key=setup[0].key, accepted=agrees or session.accept_change, db=level_db, deg=phase_deg)
     if not agrees:
         _moved(
             session, point, change_db, "Check the cables and the table's zero, and resume to repeat what is affected"

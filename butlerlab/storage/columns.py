@@ -11,7 +11,7 @@ import numpy as np
 from butlerlab.model.data import Finding
 from butlerlab.model.errors import InputError
 from butlerlab.model.units import FREQUENCY_UNITS, Complexes, Floats, from_polar
-from butlerlab.storage.grid import Table
+from butlerlab.storage.table import Table
 
 _TERM = re.compile(r"(?<![a-rt-z])s(?:\((\d+)(?::\d)?, ?(\d+)(?::\d)?\)|(\d+)[_,](\d+)|(\d)(\d))(?!\d)", re.IGNORECASE)
 _FREQUENCY = re.compile(r"(\d+(?:[.,]\d+)?(?:e\+?\d+)?)[ _]?([kmg]?hz)", re.IGNORECASE)
@@ -84,7 +84,7 @@ def classify(table: Table) -> list[Column]:
             or (late_angle and "value" in taken)
         ):
             role = "value"
-        if role == "value" and not table.holds_numbers(index):
+        if role == "value" and not (match or part_of(words) or table.holds_numbers(index)):
             role = "ignored"
         numbers = [int(n) for n in match.groups() if n] if match else []
         hz = float(frequency[1].replace(",", ".")) * FREQUENCY_UNITS[frequency[2].lower()] if frequency else None

@@ -11,13 +11,13 @@ import numpy as np
 from butlerlab.model.data import Connection, Finding, Pattern, Sweep
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
-from butlerlab.model.units import Floats
 from butlerlab.storage import path_table
-from butlerlab.storage.columns import Column, classify, find, frequencies
-from butlerlab.storage.grid import Grid, Table, find_table, is_numeric, read_grids
+from butlerlab.storage.columns import Column, classify, find
+from butlerlab.storage.grid import Grid, is_numeric, read_grids
 from butlerlab.storage.names import labels_in, resolve_label
 from butlerlab.storage.pattern_table import read_patterns
 from butlerlab.storage.sweep_table import read_sweep
+from butlerlab.storage.table import Table, find_table
 from butlerlab.storage.touchstone import is_touchstone, read_touchstone
 
 _OPTION_LINE = re.compile(r"(?i)[kmg]?hz\s+[syz]\s+(ri|ma|db)\b")
@@ -78,7 +78,7 @@ def read_cells(grids: list[Grid], stem: str, design: Design) -> Content:
 def _is_matrix(table: Table, design: Design) -> bool:
     """Both its rows and its columns are headed by the design's labels."""
     across = sum(bool(labels_in(heading, design)) for heading in table.header)
-    return across > 1 and any(resolve_label(text, design) for text in table.texts(0)[:4])
+    return across > 1 and any(resolve_label(cell, design) for _, cells in table.rows[:4] for cell in cells)
 
 
 def _read_table(table: Table, stem: str, design: Design, content: Content) -> bool:
@@ -92,7 +92,7 @@ def _read_table(table: Table, stem: str, design: Design, content: Content) -> bo
         return bool(content.paths)
     if roles & {"angle", "theta"}:
         content.patterns = read_patterns(table, columns, stem, content.notes)
-    elif frequency := find(columns, "frequency"):
+    elif (frequency := find(columns, "frequency")) and not roles & {"port", "antenna"}:
         content.sweep = read_sweep(table, columns, frequency)
         content.notes += content.sweep.notes
     return bool(content.patterns or content.sweep)
@@ -121,15 +121,3 @@ def _guess_columns(table: Table, columns: list[Column], notes: list[Finding]) ->
             )
         rest = [replace(column, role="value", part=part) for column, part in zip(rest, ("", "deg"), strict=False)]
     return [replace(first, role="frequency" if values.min() >= 1e5 else "angle"), *rest]
-
-
-def read_gain_table(path: Path) -> tuple[Floats, Floats]:
-    """An antenna's gain in dBi against frequency, as two columns."""
-    table = find_table(read_grids(path)[0])
-    columns = [column for column in classify(table) if table.holds_numbers(column.index)] if table else []
-    if table is None or len(columns) < 2:
-        raise InputError(f"{path} must have two columns, like frequency_hz,gain_dbi.")
-    frequency_hz, gain_dbi = frequencies(table, columns[0], []), table.numbers(columns[1].index, complete=True)
-    if np.abs(gain_dbi).max() > 100:
-        raise InputError(f"{path}: the second column must be the gain in dBi.")
-    return np.sort(frequency_hz), gain_dbi[np.argsort(frequency_hz)]

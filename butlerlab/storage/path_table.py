@@ -12,8 +12,9 @@ from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
 from butlerlab.model.units import FREQUENCY_UNITS, UNKNOWN, Complexes, Floats, from_polar
 from butlerlab.storage.columns import Column, combine, find, frequencies, part_of, words_of
-from butlerlab.storage.grid import Grid, Table
+from butlerlab.storage.grid import BLANKS, Grid
 from butlerlab.storage.names import resolve_label
+from butlerlab.storage.table import Table
 
 _NUMBER = r"[-+]?\d+(?:MARK\d+)?(?:e[-+]?\d+)?"
 
@@ -84,7 +85,9 @@ def read_matrix(grids: list[Grid], design: Design, notes: list[Finding]) -> list
             numbers = [] if not across else _numbers(cells, labels, across)
             named = {*labels} - {None}
             if len(named) >= 2 and len({name in design.ports for name in named}) == 1 and not numbers:
-                filled = [next((x for x in labels[i::-1] if x), None) for i in range(len(labels))]  # merged cells
+                filled = [*labels]
+                for index in range(1, len(filled)):  # a merged heading covers the empty cells after it
+                    filled[index] = filled[index] if cells[index] else filled[index - 1]
                 across, down = list(zip(filled, cells, strict=False)), None
                 title = cells[0] if _quantities(cells[0]) and not labels[0] else title
             elif not numbers:
@@ -106,10 +109,10 @@ def read_matrix(grids: list[Grid], design: Design, notes: list[Finding]) -> list
                     hints = (_quantities(text) for text in (cells[index], heading, lead, title))
                     kinds = next((h for h in hints if len(h) == len(values)), ["first", "second"][: len(values)])
                     path = (down, str(label)) if down in design.ports else (str(label), down)
-                    if len(values) != len(kinds) or found[path].keys() & {*kinds}:
+                    if not values or len(values) != len(kinds) or found[path].keys() & {*kinds}:
                         raise InputError(
                             f"{grid.name}, line {number}: cannot tell what {cells[index][:40]!r} is. "
-                            "Head each block, row or column 'phase' or 'gain'."
+                            "Write plain numbers, and head each block, row or column 'phase' or 'gain'."
                         )
                     found[path].update(zip(kinds, values, strict=True))
     if not found:
@@ -129,15 +132,15 @@ def read_matrix(grids: list[Grid], design: Design, notes: list[Finding]) -> list
 def _numbers(
     cells: list[str], labels: list[str | None], across: list[tuple[str | None, str]]
 ) -> list[tuple[int, list[float]]]:
-    """The numbers in each cell under a label. A bracket holds a printed error, and is left out."""
+    """The numbers in each cell under a label; none for a cell that cannot be read. Brackets hold a printed error."""
     numbers = []
     for index, (cell, own, (label, _)) in enumerate(zip(cells, labels, across, strict=False)):
         text = re.sub(r"\([^)]*\)", " ", cell[:80].lower())
         pattern = _NUMBER.replace("MARK", r"\." if "." in text else ",")
-        if label and not own and not re.sub(pattern + r"|db|deg|[°º\s,;/∠@']", "", text):
-            values = [float(value.replace(",", ".")) for value in re.findall(pattern, text)]
-            numbers += [(index, values)] * bool(values)
-    return numbers
+        if label and not own and cell.lower() not in BLANKS:
+            readable = not re.sub(pattern + r"|db|deg|[°º\s,;/∠@']", "", text)
+            numbers.append((index, [float(value.replace(",", ".")) for value in re.findall(pattern, text)] * readable))
+    return numbers if any(values for _, values in numbers) else []
 
 
 def _name_by_spread(name: str, found: dict[tuple[str, str], dict[str, float]], notes: list[Finding]) -> None:

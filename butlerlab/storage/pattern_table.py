@@ -12,7 +12,7 @@ from butlerlab.model.data import NO_FREQUENCY, Finding, Pattern
 from butlerlab.model.errors import InputError
 from butlerlab.model.units import UNKNOWN, Complexes, Floats, azimuth_deg, db
 from butlerlab.storage.columns import Column, combine, find, frequencies, words_of
-from butlerlab.storage.grid import Table
+from butlerlab.storage.table import Table
 
 
 def build_pattern(

@@ -9,7 +9,7 @@ from butlerlab.model.data import MAX_PORTS, Finding, Sweep
 from butlerlab.model.errors import InputError
 from butlerlab.model.units import UNKNOWN
 from butlerlab.storage.columns import Column, combine, frequencies
-from butlerlab.storage.grid import Table
+from butlerlab.storage.table import Table
 from butlerlab.storage.touchstone import order_frequencies, without_placeholders
 
 

@@ -151,3 +151,24 @@ def test_public_cuts(name, level, width):
     assert (beam.peak_deg + 180) % 360 - 180 == pytest.approx(0, abs=0.05)
     assert beam.peak_db == pytest.approx(level, abs=0.006)
     assert beam.beamwidth_deg == pytest.approx(width, abs=0.15)  # listed at -3.0 dB, taken here at -3.01 dB
+
+
+WIDE = "angle_deg,P1_db,P1_deg\n0,-3,10\n30,-1,20\n60,-2,30\n90,-4,40\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "told"),
+    [
+        (WIDE.replace("0,-3", "#DIV/0!,-3"), "line 2: '#DIV/0!'"),
+        (WIDE.replace("0,-3", "about 0,-3"), "line 2: 'about 0'"),
+        (WIDE.replace("90,", "9O,"), "line 5: '9O'"),
+        (WIDE.replace("90,-4,40", "90"), "line 5"),
+        (WIDE.replace("0\n", "0-\n"), "line 2: '10-'"),
+        ("phase,P1,P2\nAnt1,0,-9O\nAnt2,-90,0\n", "line 2: cannot tell what '-9O' is"),
+    ],
+)
+def test_a_bad_cell_is_reported_and_never_dropped(tmp_path, text, told):
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(bl.InputError) as caught:
+        bl.inspect(tmp_path / "a.csv")
+    assert told in str(caught.value)

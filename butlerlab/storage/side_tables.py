@@ -1,0 +1,39 @@
+"""The small tables that go with measurements: an antenna's gain, and which file is which path."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+
+from butlerlab.model.errors import InputError
+from butlerlab.model.units import Floats
+from butlerlab.storage.columns import classify, find, frequencies
+from butlerlab.storage.grid import read_grids
+from butlerlab.storage.table import find_table
+
+
+def read_gain_table(path: Path) -> tuple[Floats, Floats]:
+    """Rising frequencies, and the gain in dBi at each."""
+    table = find_table(read_grids(path)[0])
+    columns = [column for column in classify(table) if column.role != "ignored"] if table else []
+    if table is None or len(columns) != 2:
+        raise InputError(f"{path} must have two columns, like frequency_hz,gain_dbi.")
+    axis, gain = columns[::-1] if find(columns, "frequency") == columns[1] else columns
+    frequency_hz, gain_dbi = frequencies(table, axis, []), table.numbers(gain.index, complete=True)
+    if np.abs(gain_dbi).max() > 100:
+        raise InputError(f"{path}: the gain must be in dBi.")
+    return np.sort(frequency_hz), gain_dbi[np.argsort(frequency_hz)]
+
+
+def read_assignment(path: Path) -> dict[str, str]:
+    """Each file's two ends as 'P1:Ant1', or the one word in its port column."""
+    rows, names = [cells for _, cells in read_grids(path)[0].rows], ("file", "port", "antenna")
+    for start, cells in enumerate(rows):
+        heading = [cell.lower() for cell in cells]
+        if set(names) <= set(heading):
+            picked = [[(row + [""] * len(cells))[heading.index(name)] for name in names] for row in rows[start + 1 :]]
+            return {
+                file: ":".join(filter(None, ends)) for file, *ends in picked if any(ends) and file.lower() != "file"
+            }
+    raise InputError(f"{path} needs a heading with the columns {', '.join(names)}. Add it.")
