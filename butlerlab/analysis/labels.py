@@ -64,18 +64,19 @@ def check_labels(design: Design, mapped: Design, phase_deg: Floats) -> Finding |
         return None
     candidates = _candidates(design, phase_deg)
     best_deg = min(error for error, _, _ in candidates)
-    if best_deg > min(FITS_DEG, present_deg / 2):
-        message = (
-            f"The phases are {present_deg:.0f}° RMS from design {design.name}, and no exchange of labels explains it. "
-            "Check the design, the frequency and the cables to the VNA."
-        )
-        return Finding("design-mismatch", message, "fault")
     fitting = [
         (sum(len(_exchanges(o)) for o in orders), error, orders)
         for error, *orders in candidates
         if error <= best_deg + 3
     ]
     fewest = min(count for count, _, _ in fitting)
+    # Enough exchanges fit anything to a table that is mostly empty.
+    if best_deg > min(FITS_DEG, present_deg / 2) or (fewest > 2 and np.isnan(phase_deg).mean() > 0.25):
+        message = (
+            f"The phases are {present_deg:.0f}° RMS from design {design.name}, and no exchange of labels explains it. "
+            "Check the design, the frequency and the cables to the VNA."
+        )
+        return Finding("design-mismatch", message, "fault")
     if not fewest:
         return Finding("ports-swapped", "The data fits the design as it is labelled. Leave out the --map.", "fault")
     ties = [(error, *_describe(design, orders)) for count, error, orders in fitting if count == fewest]

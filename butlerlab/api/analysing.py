@@ -161,6 +161,8 @@ def analyze(
             "the velocity factor must be above 0 and at most 1; the range and the connector's degrees, positive."
         )
     frequency_hz = None if frequency is None else parse_frequency(frequency)
+    if frequency_hz == 0:
+        raise InputError("the frequency must be above 0 Hz.")
     options = Options(
         frequency_hz, _pairs(map, "--map", "P1=P4,P4=P1"), _gate(gate), load_limits(limits) if limits else None, levels
     )

@@ -14,7 +14,9 @@ _NOISE = re.compile(
     r"\d+(?:[.,p]\d+)?[ _-]?[kmg]hz|(?<![a-z\d])\d+dbm?|\d+x\d+|20\d\d[-_]?\d\d[-_]?\d\d", re.IGNORECASE
 )
 _ANGLE = r"(-|m|n|neg|minus)?\+?(\d+(?:[.,p]\d+)?)"
-_MARKED_ANGLE = re.compile(rf"(?<![a-z])(?:azimuth|az|angle|ang|phi|theta|deg)[ _=]?{_ANGLE}|{_ANGLE}[ _]?(?:deg|°)")
+_MARKED_ANGLE = re.compile(
+    rf"(?<![a-z])(?:azimuth|az|angle|ang|phi|theta|deg)[ _=]?{_ANGLE}|{_ANGLE}[ _]?(?:deg|°)(?! ?c\b|c_)"
+)
 
 
 def _nth(labels: Sequence[str], number: int) -> str | None:
@@ -89,8 +91,10 @@ def angles_in(names: Sequence[str]) -> list[tuple[float, str]] | None:
     hyphenated = all(sign == "-" for sign, _ in pairs)  # scan-0, scan-10, ...: the hyphen only separates
     angles = [_angle(None if hyphenated else sign, digits) for sign, digits in pairs]
     counting = sorted(set(angles)) == list(range(1, len(set(angles)) + 1)) and len(set(angles)) < 180
-    if max(map(abs, angles)) > 720 or (
-        not marked and (counting or len(set(angles)) < 4 or max(angles) - min(angles) < 45)
+    if (
+        max(map(abs, angles)) > 720
+        or len(set(angles)) < 3
+        or (not marked and (counting or len(set(angles)) < 4 or max(angles) - min(angles) < 45))
     ):
         return None
     rests = [name[: match.start()] + name[match.end() :] for name, match in zip(names, chosen, strict=True)]

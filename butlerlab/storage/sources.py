@@ -200,7 +200,8 @@ class Collector:
             name = next(iter(loose))
             raise InputError(
                 f"read as port numbers, names such as {name} give no path from a port to an antenna, and they "
-                f"could be meant in more than one other way. {_ASSIGN.format(name)}"
+                f"could be meant in more than one other way. {_ASSIGN.format(name)} For one coupler, "
+                "add --design hybrid-90."
             )
         self.dataset.paths.append(PathSet(tuple(connections.values())))
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import butlerlab as bl
+from butlerlab.analysis.noise import noise_rms
 from tests.support import QUIET, network, simulated, true_pattern, unit_network
 
 METRICS = {
@@ -76,7 +77,15 @@ def test_measured_beams_with_noise():
                 beams(fine, true_pattern(sim, port, fine, frequency_hz)),
                 true_pattern(sim, port, coarse, frequency_hz),
             )
-            for _ in range(30):
-                noise = rng.standard_normal((*field.shape, 2)) @ [1, 1j] * np.abs(field).max() * 10 ** (-48 / 20)
+            for noise_db in np.linspace(-38, -62, 90):
+                noise = rng.standard_normal((*field.shape, 2)) @ [1, 1j] * np.abs(field).max() * 10 ** (noise_db / 20)
                 frames.append(held(beams(coarse, field + noise), truth, METRICS))
     assert_coverage("measured beams:", frames)
+
+
+@pytest.mark.parametrize("points", [41, 201])
+def test_noise_is_estimated_under_a_strong_signal(points):
+    frequency_hz = np.linspace(5e9, 6e9, points)
+    noise = np.random.default_rng(0).standard_normal((points, 400, 2)) @ [1, 1j] * 1e-3 / np.sqrt(2)
+    signal = np.exp(-2j * np.pi * frequency_hz * 7.3e-9)[:, None]
+    assert noise_rms(frequency_hz, signal + noise).mean() == pytest.approx(1e-3, rel=0.05)

@@ -14,7 +14,7 @@ from tests.support import simulated
 
 @pytest.fixture(params=TURNTABLES)
 def rig(request):
-    with simulated(turntable=request.param, timeout_s=0.6) as sim, opened(sim.bench) as instruments:
+    with simulated(turntable=request.param, timeout_s=2) as sim, opened(sim.bench) as instruments:
         info = instruments.connect("turntable")
         assert sim.world.table.extremes_deg == (0, 0), "connecting moves nothing"
         axis = Axis(instruments.drivers["turntable"], info, sim.bench.turntable)

@@ -5,6 +5,8 @@ import copy
 import numpy as np
 import pytest
 
+import butlerlab as bl
+from butlerlab.measure.instruments import opened
 from butlerlab.sim.bench import VNAS
 from butlerlab_drivers import InstrumentError, SweepSettings, TransientError, registry
 from butlerlab_drivers.links import open_link
@@ -20,7 +22,7 @@ def rig(request):
     with simulated(vna=request.param, switch="none", turntable="none") as sim:
         reciprocal = sim.world.unit.s
         sim.world.unit.s = lambda f: reciprocal(f) * np.where(np.tri(8), 1, 0.1j)  # an isolator in every path
-        link = open_link(sim.bench.vna.resource, 0.5)
+        link = open_link(sim.bench.vna.resource)
         model = registry.detect_vna(link)
         assert model == request.param.replace("zva", "rohde")
         vna = registry.driver_class("vna", model)(link)
@@ -114,11 +116,35 @@ def test_a_hand_on_the_front_panel_spoils_no_sweep(rig):
 def test_a_fault_is_raised_and_no_late_reply_answers_the_next_query(rig, fault):
     sim, vna, server = rig
     vna.configure(SWEEP, TERMS)
-    server.late_s = 0.7
+    link = vna._scpi.link
+    link.timeout_s, server.late_s = 0.3, 1.0
     server.schedule(fault, after=1)
     with pytest.raises(TransientError):
         swept(vna)
+    link.timeout_s = 5
     sim.world.connect({"port1": "P1", "port2": "Ant4"})
     vna.connect()
     vna.configure(SWEEP, TERMS)
     assert np.allclose(swept(vna), expected(sim, 7), atol=2e-6)
+
+
+@pytest.mark.parametrize("name", ["pna", "rohde"])
+def test_a_vna_left_in_cw_mode_is_refused_with_the_reason(name):
+    with simulated(vna=name, switch="none", turntable="none") as sim:
+        sim.servers["vna"].device.change("type", "CW")
+        (check,) = bl.check(sim.bench)
+    assert not check.ok and "sweep type is CW" in check.remedy
+
+
+def test_rohde_averages_noise_away_instead_of_its_magnitude():
+    with simulated(vna="rohde", switch="none", noise=True) as sim, opened(sim.bench) as instruments:
+        sim.world.connect({"port1": "P1"})
+        instruments.connect("vna")
+        instruments.drivers["vna"].configure(SweepSettings(power_dbm=0, averages=25), [(2, 1)])
+        assert np.std(swept(instruments.drivers["vna"])) == pytest.approx(10 ** (-95 / 20) / 5, rel=0.15)
+
+
+def test_an_overloaded_librevna_gives_no_sweep(tmp_path):
+    with simulated(vna="librevna") as sim, pytest.raises(bl.InstrumentError, match="ADCOVER"):
+        sim.servers["vna"].device.overloaded = True
+        bl.measure_paths(sim.bench, tmp_path / "run")

@@ -175,3 +175,29 @@ def test_dry_run_and_check_move_and_change_nothing():
     # The floors of this bench are 290 s and 65 s, and the way back takes 31 s.
     assert plan.stepped_s == pytest.approx(290 + 31, rel=0.04)
     assert plan.continuous_s == pytest.approx(65 + 31, rel=0.1)
+
+
+def test_grbl_that_boots_locked_is_unlocked_and_its_soft_limits_are_explained(tmp_path):
+    with simulated() as sim:
+        sim.servers["turntable"].device.settings[22] = 1
+        assert "zero mark" in bl.check(sim.bench)[1].remedy
+        assert bl.measure_pattern(sim.bench, tmp_path / "a", step_deg=90, **QUIET).complete
+        sim.servers["turntable"].device.settings[20] = 1
+        with pytest.raises(bl.InstrumentError, match=r"\$20=0"):
+            bl.measure_pattern(sim.bench, tmp_path / "b", step_deg=90, **QUIET)
+
+
+def test_a_continuous_scan_without_a_switch_on_a_vna_that_sweeps_both_ways(tmp_path):
+    with simulated(switch="none", calibration="full", time_scale=3) as sim:
+        run = bl.measure_pattern(
+            sim.bench, tmp_path / "run", start_deg=-10, stop_deg=0, step_deg=1, continuous=True, yes=True, **QUIET
+        )
+    assert run.complete and len(events(run, "pass")) >= 4
+    assert worst_error(run.analysis, sim) < 0.02
+
+
+def test_a_scan_of_nothing_but_noise_does_not_start(tmp_path):
+    with simulated(noise=True) as sim, pytest.raises(bl.InstrumentError, match="noise floor"):
+        sim.world.welded = True  # with its contacts open
+        bl.measure_pattern(sim.bench, tmp_path / "run", yes=True, **QUIET)
+    assert sim.world.sweeps == 1

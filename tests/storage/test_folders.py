@@ -32,7 +32,7 @@ def assert_whole(result):
     assert np.allclose(result.network.s[:, 4:, :4], UNIT.s[:, 4:, :4])
 
 
-@pytest.mark.parametrize("prefix", ["", "butler4x4_5.8GHz_", "2025-03-14 unit7 "])
+@pytest.mark.parametrize("prefix", ["", "butler4x4_5.8GHz_", "2025-03-14 unit7 25degC 90deg "])
 @pytest.mark.parametrize(
     "name",
     [

@@ -121,6 +121,8 @@ class Grbl(Device):
         if line == "$X":
             self._state = ""
             return "[MSG:Caution: Unlocked]\r\nok"
+        if line == "$H" and self.settings[22]:  # it homes Z first, and a turntable has no switch there
+            return "ALARM:9\r\nok" + self._boot(alarm=True).decode().rstrip()
         listings = {
             "$I": self.version,
             "$$": "\r\n".join(f"${number}={value}" for number, value in self.settings.items()),

@@ -90,7 +90,7 @@ class VnaMachine(ScpiDevice):
             **self.setting("SENSe#:AVERage:COUNt", "averages"),
             **self.setting("SENSe#:CORRection[:STATe]", "correction", boolean),
             **self.setting("OUTPut[:STATe]", "output", boolean),
-            **self.option("SENSe#:SWEep:TYPE", "type", "LINear", "LOGarithmic"),
+            **self.option("SENSe#:SWEep:TYPE", "type", "LINear", "LOGarithmic", "CW"),
             **self.option("FORMat:BORDer", "order", "NORMal", "SWAPped"),
             "SENSe#:SWEep:TIME?": lambda _: f"{self.pass_s():+.11E}",
             "SENSe#:AVERage:CLEar": lambda _: self.clear_average(),
@@ -236,8 +236,10 @@ class VnaMachine(ScpiDevice):
                 # A receiver never reads exactly zero, so a trace keeps a trace of noise even with noise off.
                 noise = self._rng.standard_normal(2 * len(trace)).view(complex)
                 trace = trace + noise * (sigma if self.world.simulation.noise else 1e-14)
-                old = self._data.get(term, trace)
-                self._data[term] = old + (trace - old) / self._averaged
+                self._data[term] = self.average(self._data.get(term, trace), trace, self._averaged)
+
+    def average(self, old: Complexes, new: Complexes, count: int) -> Complexes:
+        return np.asarray(old + (new - old) / count)
 
 
 def band_hz(centre_hz: float) -> tuple[float, float]:

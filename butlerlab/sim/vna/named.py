@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from butlerlab.model.units import db
+from butlerlab.model.units import Complexes, db
 from butlerlab.sim.scpi import Refused, boolean, choice, numeric, unquote
 from butlerlab.sim.vna.machine import VnaMachine
 from butlerlab.sim.world import World
@@ -122,6 +122,9 @@ class Zva(_Named):
                 **self.setting("INITiate#:CONTinuous", "continuous", boolean),
                 **self.setting("SENSe#:SWEep:COUNt", "count", lambda argument: int(numeric(argument))),
                 "INITiate#[:IMMediate]": lambda _: self._initiate(),
+                "SENSe#:FREQuency:STARt?": lambda _: (
+                    None if self.values["type"] == "CW" else f"{self.values['start']:.0f}"
+                ),
                 "CALCulate#:PARameter:SDEFine": self._define,
                 "CALCulate#:PARameter:CATalog?": lambda _: f"'{self._catalogue()}'",
                 "CALCulate#:PARameter:SELect?": lambda _: f"'{self._selected()}'",
@@ -152,3 +155,9 @@ class Znb(Zva):
     def __init__(self, world: World) -> None:
         super().__init__(world)
         self.add(self.option("SENSe#:AVERage:MODE", "average mode", "AUTO", "REDuce", "FLATten"))
+
+    def average(self, old: Complexes, new: Complexes, count: int) -> Complexes:
+        if self.values["average mode"] == "RED":
+            return super().average(old, new, count)
+        magnitude = np.abs(old) + (np.abs(new) - np.abs(old)) / count  # which never averages noise away
+        return np.asarray(magnitude * np.exp(1j * (np.angle(old) + np.angle(new * old.conj()) / count)))

@@ -51,6 +51,7 @@ class ScpiVna(ABC):
         self._scpi = Scpi(link)
         self._identity = ""
         self._restore: list[str] | None = None
+        self._restore_traces: list[str] = []
         self._found: SweepState | None = None
         self._state: SweepState | None = None
         self._terms: list[Term] = []
@@ -108,6 +109,9 @@ class ScpiVna(ABC):
         return VnaInfo(self._identity, *self._limits())
 
     def state(self) -> SweepState:
+        # Asked first and alone, because in CW mode some families do not answer a query of the start frequency.
+        if not (kind := self._ask(f"{self.linear_sweep[0]}?")[0]).upper().startswith(("LIN", "LOG", "SEGM")):
+            raise InstrumentError(f"the VNA's sweep type is {kind}. Set up a frequency sweep on it, and calibrate.")
         put_back = self._snapshot(list(self._format()))
         self._send([f"{header} {value}" for header, value in self._format().items()])
         state = self._read_state()
@@ -121,7 +125,7 @@ class ScpiVna(ABC):
             headers = [self.linear_sweep[0], *self.settings.values(), self.averaging_switch, *modes]
             # A start above the present stop drags the stop along, so the start is set again after it.
             headers += [self.settings["start_hz"], *self.also_restore]
-            self._restore = self._snapshot([h for h in headers if h]) + self._trace_restore()
+            self._restore, self._restore_traces = self._snapshot([h for h in headers if h]), self._trace_restore()
         assert self._found is not None
         settings = replace(settings, averages=settings.averages or self._found.averages)
         wanted = {name: value for name, value in asdict(settings).items() if value is not None}
@@ -175,7 +179,10 @@ class ScpiVna(ABC):
         try:
             if self._restore is not None:
                 self._send([], tolerant=True)
-                self._send(self._define_traces([]) + self._restore)
+                # Only what differs is set: a segmented sweep, for one, refuses its own number of points.
+                now = self._snapshot([command.split(" ")[0] for command in self._restore])
+                changed = [command for command in self._restore if command not in now]
+                self._send(self._define_traces([]) + changed + self._restore_traces)
                 self._restore = None
         finally:
             self._scpi.link.close()
