@@ -41,7 +41,11 @@ class Console:
         if last and self._shown_s == float("inf"):
             return
         self._shown_s = float("inf") if last else time.monotonic()
-        left = "" if progress.remaining_s is None or last else f", {format_duration(progress.remaining_s)} left"
+        left = (
+            f", {format_duration(progress.remaining_s)} left"
+            if progress.remaining_s and progress.remaining_s >= 1
+            else ""
+        )
         line = f"{progress.kind}: {progress.done} of {progress.total}{left}"
         self._mid_line = live and not last
         print(f"\r{line:<50}" if live else line, end="" if self._mid_line else "\n", file=sys.stderr, flush=True)

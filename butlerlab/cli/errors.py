@@ -28,7 +28,7 @@ def guarded(command: Callable[P, None]) -> Callable[P, None]:
             raise
         except (InputError, InstrumentError, OSError, KeyboardInterrupt) as error:
             stopped = isinstance(error, KeyboardInterrupt)
-            lines = ["Interrupted." if stopped else f"error: {error}", *getattr(error, "__notes__", [])]
+            lines = ["\nInterrupted." if stopped else f"error: {error}", *getattr(error, "__notes__", [])]
             print(printable("\n".join(lines)), file=sys.stderr)
             raise typer.Exit(130 if stopped else 3 if isinstance(error, InstrumentError) else 2) from None
 

@@ -46,7 +46,12 @@ def number(value: float | None, digits: int = 2, interval: float = math.nan, *, 
 
 
 def heading(result: Analysis) -> str:
-    parts = [result.serial, result.design, result.frequency_hz and format_frequency(result.frequency_hz)]
+    foreign = set(result.cuts["source"]) == {"measured"} and result.paths.empty  # no design was held against them
+    parts = [
+        result.serial,
+        "Patterns" if foreign else result.design,
+        result.frequency_hz and format_frequency(result.frequency_hz),
+    ]
     return ", ".join(str(part) for part in parts if part)
 
 
@@ -74,7 +79,8 @@ def paths(result: Analysis) -> TextTable:
     rows = [[antenna, *(cells[port, antenna] for port in design.ports)] for antenna in design.antennas] if cells else []
     note = "Phase relative to each port's path of ideal phase 0, its error in brackets, and gain."
     if (widest := result.paths["error_interval_deg"].max()) > 0:
-        note += f" Each error is good to ±{max(widest, 0.01):.2f}° or better (95 %)."
+        note += f" Each error is good to ±{max(widest, 0.01):.2f}° or better (95 %), apart from the calibration"
+        note += "." if result.processing["connector_deg"] else " and the connectors."
     return TextTable("Paths", ["", *design.ports], rows, note=note)
 
 
