@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from butlerlab.analysis.resample import gridded
+from butlerlab.analysis.resample import covered, gridded
 from butlerlab.measure import guards
 from butlerlab.measure.operator import Prompt
 from butlerlab.measure.plan import SCANS, Step, first_point
@@ -106,13 +106,24 @@ def _doubt_about_zero(session: Session, angle_deg: float, resuming: bool) -> str
 
 
 def _scan_points(session: Session, setup: Sequence[Step]) -> list[_Point]:
-    """The angles of this wiring that have data, in the order in which they were last swept."""
+    """The angles of this wiring that have data, in the order in which that data was taken."""
     plan, patterns = session.plan, gridded(session.reader.scan())
     labels, grid = {step.ports[0] for step in setup}, np.array(plan.table_deg)
     ages: dict[float | None, int] = {}
+    gives = {
+        (number, track.label): covered(track, grid, plan.step_deg)
+        for number in session.journal.passes
+        for track in session.reader.tracks([number])
+    }
+    at_rest = {(r["ports"][0], r["table_deg"]) for r in session.journal.sweeps.values() if "pass_number" not in r}
     for age, record in enumerate(session.journal.sweeps.values(), 1):
-        if record["ports"][0] in labels:
-            ages[plan.table_deg[np.abs(grid - record["table_deg"]).argmin()]] = age
+        label, nearest = record["ports"][0], int(np.abs(grid - record["table_deg"]).argmin())
+        # A pass runs over more angles than it gives, and a sweep at rest wins over it.
+        idle = "pass_number" in record and (
+            not gives[record["pass_number"], label][nearest] or (label, plan.table_deg[nearest]) in at_rest
+        )
+        if label in labels and not idle:
+            ages[plan.table_deg[nearest]] = age
     found: dict[float | None, list[tuple[Step, Complexes]]] = defaultdict(list)
     for step in setup:
         if step.table_deg in ages and (pattern := patterns.get(step.ports[0])):

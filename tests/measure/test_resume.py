@@ -125,3 +125,20 @@ def test_a_signal_stops_the_table_restores_the_vna_and_a_second_writer_is_refuse
         assert not sim.world.table.moving and sim.world.table.counter_deg < 170
         assert (vna.values, vna.traces) == found
     assert len(bl.analyze(tmp_path / "run").patterns) == 4 * 41
+
+
+def test_steps_lost_while_a_gap_is_filled_are_found(tmp_path):
+    sector = {"start_deg": -90, "stop_deg": 0, "step_deg": 2}
+    with simulated(timeout_s=0.4) as sim:
+        reference = bl.measure_pattern(sim.bench, tmp_path / "whole", **sector, **QUIET)
+        armed = []
+
+        def progress(state):
+            if state.done > 30 and not armed:
+                armed.append(sim.servers["vna"].schedule("late"))
+                sim.world.table.next_fault = "slip"  # on the way back to the gap
+
+        with pytest.raises(bl.InstrumentError, match="has moved"):
+            bl.measure_pattern(sim.bench, tmp_path / "run", continuous=True, progress=progress, **sector)
+        assert "set-up-moved" in codes(bl.analyze(tmp_path / "run"))
+        assert_same(bl.resume(tmp_path / "run", **QUIET).analysis, reference.analysis, 0.03)
