@@ -13,6 +13,9 @@ import butlerlab as bl
 from butlerlab.sim.bench import SWITCHES, TURNTABLES, VNAS
 from tests.support import QUIET, SWAP, TABLE4, changed, codes, fields, message, simulated, true_pattern
 
+KINDS = (VNAS, TURNTABLES, SWITCHES)
+BENCHES = [[list(kind)[index % len(kind)] for kind in KINDS] for index in range(max(map(len, KINDS)))]
+
 
 def assert_equal_paths(result, sim):
     count, design = len(sim.world.design.ports), sim.world.design
@@ -25,7 +28,7 @@ def assert_equal_paths(result, sim):
     assert np.abs(np.angle(ratio, deg=True)).max() < 0.1
 
 
-@pytest.mark.parametrize(("vna", "turntable", "switch"), zip(VNAS, TURNTABLES, itertools.cycle(SWITCHES)))
+@pytest.mark.parametrize(("vna", "turntable", "switch"), BENCHES)
 def test_every_instrument_gives_the_true_paths_and_beams(tmp_path, vna, turntable, switch):
     with simulated(vna=vna, turntable=turntable, switch=switch, cable_mm={"Ant2": 3}) as sim:
         thru = bl.measure_thru(sim.bench, tmp_path / "thru", **QUIET)
