@@ -10,7 +10,6 @@ import pandas as pd
 
 from butlerlab.analysis.beams import Beam, covers_main_lobe
 from butlerlab.model.data import Finding
-from butlerlab.model.design import Design
 from butlerlab.model.units import wrap_deg
 
 _STEPS = ("ideal", "predicted", "synthesized", "measured")
@@ -61,18 +60,14 @@ def explain(table: pd.DataFrame) -> list[Finding]:
     return findings
 
 
-def check_directions(design: Design, beams: Sequence[Beam]) -> list[Finding]:
+def check_directions(beams: Sequence[Beam]) -> list[Finding]:
     ideal = {beam.port: beam for beam in beams if beam.source == "ideal"}
     astray = []
     for beam in beams:
-        if beam.source == "measured" and beam.port in ideal and covers_main_lobe(beam, ideal[beam.port], design):
+        if beam.source == "measured" and beam.port in ideal and covers_main_lobe(beam, ideal[beam.port]):
             peak_deg = beam.metrics["peak_deg"]
-            if design.sector_deg and (peak_deg - design.sector_deg[0]) % 360 > np.ptp(design.sector_deg):
-                peak_deg = 2 * design.sector_deg[1] - peak_deg  # the mirror image of a line array's beam
             off = {port: abs(float(wrap_deg(peak_deg - other.metrics["peak_deg"]))) for port, other in ideal.items()}
             if off[beam.port] > ideal[beam.port].metrics["beamwidth_deg"] / 2:
-                astray.append(
-                    f"{beam.port} points at {peak_deg % 360:.0f}°, nearest to {min(off, key=off.__getitem__)}"
-                )
+                astray.append(f"{beam.port} points at {peak_deg:.0f}°, nearest to {min(off, key=off.__getitem__)}")
     advice = "Check the labels, and the turntable's sense and offset_deg in the bench file."
     return [Finding("beam-misdirected", f"{'; '.join(astray)}. {advice}", "fault")] if astray else []

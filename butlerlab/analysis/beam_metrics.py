@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from butlerlab.model.units import Floats, azimuth_deg
+from butlerlab.model.units import Flags, Floats, azimuth_deg
 
+Sector = tuple[float, float] | None
 HALF_POWER_DB = 10 * math.log10(2)
 FLOOR_DB = 100.0
 """A perfect null counts as this far below the peak."""
@@ -114,9 +115,20 @@ def _crossing(distance: Floats, level: Floats, threshold_db: float) -> float:
     return float(np.interp(threshold_db, level[pair], distance[pair]))
 
 
-def beam_metrics(azimuths_deg: Floats, level_db: Floats) -> dict[str, float]:
-    cut = Cut.of(azimuths_deg, level_db)
-    return cut.metrics() if cut else dict.fromkeys(METRICS, math.nan)
+def in_sector(azimuths_deg: Floats, sector: Sector) -> Flags:
+    start, stop = sector or (0, 360)
+    return np.asarray((azimuths_deg - start) % 360 <= stop - start)
+
+
+def beam_metrics(azimuths_deg: Floats, level_db: Floats, sector: Sector = None) -> dict[str, float]:
+    """Outside the sector, where a line array mirrors its beams, only the level of the back is read."""
+    cut = Cut.of(azimuths_deg, np.where(in_sector(azimuths_deg, sector), level_db, np.nan))
+    metrics = cut.metrics() if cut else dict.fromkeys(METRICS, math.nan)
+    if sector and not math.isnan(metrics["peak_deg"]) and (whole := Cut.of(azimuths_deg, level_db)):
+        metrics["front_to_back_db"] = metrics["peak_db"] - float(
+            whole.level_at(np.array([metrics["peak_deg"] + 180]))[0]
+        )
+    return metrics
 
 
 def crossover_db(cut: Cut, peak: dict[str, float], neighbour: Cut, neighbour_deg: float) -> float:

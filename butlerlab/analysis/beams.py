@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from butlerlab.analysis.array_factor import array_factor, fine_azimuths
-from butlerlab.analysis.beam_metrics import METRICS, Cut, beam_metrics, crossover_db
+from butlerlab.analysis.beam_metrics import METRICS, Cut, Sector, beam_metrics, crossover_db
 from butlerlab.analysis.paths import COVERAGE, PathFigures
 from butlerlab.analysis.resample import cubic
 from butlerlab.analysis.scans import CorrectedScan
@@ -39,25 +39,31 @@ class Beam:
     intervals: Sequence[float] = (math.nan,) * len(METRICS)
 
 
-def _changes(azimuth_deg: Floats, fields: Iterable[Complexes], metrics: dict[str, float]) -> Floats:
+def _changes(azimuth_deg: Floats, fields: Iterable[Complexes], metrics: dict[str, float], sector: Sector) -> Floats:
     """(field, metric): how far each field's metrics lie from these."""
-    rows = [[*beam_metrics(azimuth_deg, db(field)).values()] for field in fields]
+    rows = [[*beam_metrics(azimuth_deg, db(field), sector).values()] for field in fields]
     changes: Floats = np.array(rows).reshape(-1, len(METRICS)) - [*metrics.values()]
     changes[:, 0] = wrap_deg(changes[:, 0])
     return changes
 
 
 def _summed(
-    port: str, source: str, azimuth_deg: Floats, elements: Complexes, weights: Complexes, sigma: Complexes | None
+    port: str,
+    source: str,
+    azimuth_deg: Floats,
+    elements: Complexes,
+    weights: Complexes,
+    sigma: Complexes | None,
+    sector: Sector = None,
 ) -> Beam:
     """Weights times element patterns. Each weight is moved by its uncertainty, and the changes add in squares."""
     total = weights @ elements
-    metrics = beam_metrics(azimuth_deg, db(total))
+    metrics = beam_metrics(azimuth_deg, db(total), sector)
     if sigma is None or np.isnan(sigma).any():
         return Beam(port, source, azimuth_deg, total, metrics)
     nudges = [(np.exp(part) - 1) * weights for part in (sigma.real, 1j * sigma.imag)]
     fields = (total + nudge * element for group in nudges for nudge, element in zip(group, elements, strict=True))
-    intervals = COVERAGE * np.sqrt(np.sum(_changes(azimuth_deg, fields, metrics) ** 2, axis=0))
+    intervals = COVERAGE * np.sqrt(np.sum(_changes(azimuth_deg, fields, metrics, sector) ** 2, axis=0))
     return Beam(port, source, azimuth_deg, total, metrics, intervals.tolist())
 
 
@@ -124,17 +130,17 @@ def synthesized_beams(
     )
     rows = zip(design.ports, _incident(figures, matrix, array, notes), figures.sigma[0], strict=True)
     return [
-        _summed(port, "synthesized", np.array(shared), elements, weights, sigma)
+        _summed(port, "synthesized", np.array(shared), elements, weights, sigma, design.sector_deg)
         for port, weights, sigma in rows
         if shared and not np.isnan(weights).any()
     ]
 
 
-def measured_beam(scan: CorrectedScan, label: str, frequency_hz: float) -> Beam:
+def measured_beam(scan: CorrectedScan, label: str, frequency_hz: float, sector: Sector) -> Beam:
     """The interval comes from redrawing the noise, the angles and the drift, plus the error of sampling."""
     pattern, values, noise = scan.patterns[label], scan.at(label, frequency_hz), scan.noise[label]
     angles = pattern.azimuth_deg
-    metrics = beam_metrics(angles, db(values))
+    metrics = beam_metrics(angles, db(values), sector)
     cut = Cut.of(angles, db(values))
     if math.isnan(noise) or cut is None or len(angles) < 4 or np.isnan(values).any():
         return Beam(label, "measured", angles, values, metrics)
@@ -146,27 +152,26 @@ def measured_beam(scan: CorrectedScan, label: str, frequency_hz: float) -> Beam:
         + noise / math.sqrt(2) * rng.standard_normal(2 * len(angles)).view(complex)
         for _ in range(_DRAWS)
     )
-    changes = _changes(angles, draws, metrics)
+    changes = _changes(angles, draws, metrics, sector)
     around = np.concatenate([angles - 360, angles, angles + 360])
     fine = np.arange(0, 360, 0.25)
     smooth = np.where(np.isnan(cut.level_at(fine)), np.nan, cubic(around, np.tile(values, 3), fine))
-    sampling = np.nan_to_num(np.abs(_changes(fine, [smooth], metrics)[0])) * (len(angles) < len(fine) / 2)
+    sampling = np.nan_to_num(np.abs(_changes(fine, [smooth], metrics, sector)[0])) * (len(angles) < len(fine) / 2)
     sampling[[0, 1, 3]] *= bool(np.median(np.diff(angles)) > metrics["beamwidth_deg"] / 10)  # else tops are well fitted
     intervals = np.hypot(COVERAGE * rms(changes, 0), 1.5 * sampling)
     return Beam(label, "measured", angles, values, metrics, intervals.tolist())
 
 
-def covers_main_lobe(beam: Beam, ideal: Beam, design: Design) -> bool:
-    """Whether the beam has samples where it should point, or at the mirror image that a line array has."""
-    cut, directions = Cut.of(beam.azimuth_deg, db(beam.field)), [ideal.metrics["peak_deg"]]
-    directions += [2 * design.sector_deg[1] - directions[0]] if design.sector_deg else []
-    return math.isnan(directions[0]) or (cut is not None and not np.isnan(cut.level_at(np.array(directions))).all())
+def covers_main_lobe(beam: Beam, ideal: Beam) -> bool:
+    """Whether the beam has samples where it should point."""
+    cut, peak_deg = Cut.of(beam.azimuth_deg, db(beam.field)), ideal.metrics["peak_deg"]
+    return math.isnan(peak_deg) or (cut is not None and not np.isnan(cut.level_at(np.array([peak_deg]))[0]))
 
 
-def without_side_lobes_as_peaks(beams: Sequence[Beam], design: Design, notes: list[Finding]) -> list[Beam]:
+def without_side_lobes_as_peaks(beams: Sequence[Beam], notes: list[Finding]) -> list[Beam]:
     """A run that leaves out a beam's direction has at best a side lobe of it, which must not pass for its peak."""
     ideal = {beam.port: beam for beam in beams if beam.source == "ideal"}
-    blind = [b.port in ideal and not covers_main_lobe(b, ideal[b.port], design) for b in beams]
+    blind = [b.port in ideal and not covers_main_lobe(b, ideal[b.port]) for b in beams]
     if ports := dict.fromkeys(beam.port for beam, is_blind in zip(beams, blind, strict=True) if is_blind):
         message = f"The scan does not reach the main lobe of {', '.join(ports)}, so those figures are unknown."
         notes.append(Finding("main-lobe-missing", message, "info"))

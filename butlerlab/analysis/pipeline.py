@@ -115,7 +115,11 @@ def _beams(
     """The beams at every step that the data allows, and the elements' own patterns."""
     design, frequency_hz = now.design, float(now.frequency_hz[0])
     measured = {
-        kind: [measured_beam(scan, label, frequency_hz) for label in scan.patterns] for kind, scan in scans.items()
+        kind: [
+            measured_beam(scan, label, frequency_hz, design.sector_deg if label in design.ports else None)
+            for label in scan.patterns
+        ]
+        for kind, scan in scans.items()
     }
     own = measured.get("beams", [])
     fits_design = matrix is not None or any(beam.port in design.ports for beam in own)
@@ -124,7 +128,7 @@ def _beams(
         beams += synthesized_beams(now, matrix, scans["elements"], options.array, notes)
     beams += own
     if any(scan and scan.labels for scan in (data.beams, data.elements)):  # only a run is sure to be of this design
-        beams = without_side_lobes_as_peaks(beams, design, notes)
+        beams = without_side_lobes_as_peaks(beams, notes)
     if "beams" in scans:
         notes += levels.check_range(design, frequency_hz, data.chamber, scans["beams"])
     elements = [replace(beam, source="element") for beam in measured.get("elements", [])]
@@ -206,7 +210,7 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
     trim, remainder_deg = advice.trim(now, options.velocity_factor)
     beams, elements = _beams(data, now, matrix, scans, options, notes)
     steps = attribution.attribute(beams)
-    notes += diagnosis + attribution.check_directions(design, beams) + (attribution.explain(steps) if trimmable else [])
+    notes += diagnosis + attribution.check_directions(beams) + (attribution.explain(steps) if trimmable else [])
 
     limits = options.limits or data.limits
     bounds = _bounds(data, options, bool(data.paths), data.beams is not None)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from butlerlab.analysis.array_factor import array_factor, fine_azimuths
-from butlerlab.analysis.beam_metrics import METRICS, beam_metrics
+from butlerlab.analysis.beam_metrics import METRICS, Sector, beam_metrics, in_sector
 from butlerlab.analysis.beams import Beam
 from butlerlab.analysis.paths import PathFigures
 from butlerlab.analysis.scans import CorrectedScan
@@ -66,15 +66,13 @@ class Judge:
             ):
                 continue
             angles = patterns[label].azimuth_deg
-            start, stop = design.sector_deg or (0, 360)
-            in_sector = (angles - start) % 360 <= stop - start
             for row in np.flatnonzero((frequency_hz >= trusted[0]) & (frequency_hz <= trusted[-1])):
                 at_hz = float(frequency_hz[row])
-                values[row, column] = beam_metrics(angles[in_sector], db(scan.at(label, at_hz))[in_sector])[metric]
+                values[row, column] = beam_metrics(angles, db(scan.at(label, at_hz)), design.sector_deg)[metric]
                 if metric == "peak_deg":
                     ideal = array_factor(design, fine, weights=design.weights[column], frequency_hz=at_hz)
                     values[row, column] = abs(wrap_deg(values[row, column] - beam_metrics(fine, db(ideal))[metric]))
-            if metric == "sidelobe_db" and _has_hole(angles[in_sector], start, stop):
+            if metric == "sidelobe_db" and _has_hole(angles, design.sector_deg):
                 # A higher lobe may stand where nothing was measured, so a partial cut can fail but not pass.
                 values = np.column_stack([values, np.full(len(values), np.nan)])
         names = [*labels, *["the angles that are missing"] * (values.shape[1] - len(labels))]
@@ -129,6 +127,7 @@ class Judge:
         return float(axis[centre - below + 1]), float(axis[centre + above - 1])
 
 
-def _has_hole(azimuth_deg: Floats, start: float, stop: float) -> bool:
-    edges = np.concatenate([[0], np.sort((azimuth_deg - start) % 360), [stop - start]])
+def _has_hole(azimuth_deg: Floats, sector: Sector) -> bool:
+    start, stop = sector or (0, 360)
+    edges = np.concatenate([[0], np.sort((azimuth_deg[in_sector(azimuth_deg, sector)] - start) % 360), [stop - start]])
     return bool(np.diff(edges).max() > 15.0)

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import bisect
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from butlerlab.analysis.resample import covered, gridded
+from butlerlab.analysis.resample import gridded
 from butlerlab.measure import guards
 from butlerlab.measure.operator import Prompt
 from butlerlab.measure.plan import SCANS, Step, first_point
@@ -23,11 +21,10 @@ from butlerlab_drivers import InstrumentError, PositionLost
 
 @dataclass(frozen=True)
 class _Point:
-    """Stored data that can be measured again, and how many of the run's sweeps had been taken when it was."""
+    """Stored data that can be measured again."""
 
     steps: list[Step]
     before: Complexes
-    age: int = 0
 
 
 def _stored(session: Session, step: Step) -> Complexes | None:
@@ -105,71 +102,55 @@ def _doubt_about_zero(session: Session, angle_deg: float, resuming: bool) -> str
     return ""
 
 
-def _scan_points(session: Session, setup: Sequence[Step]) -> list[_Point]:
-    """The angles of this wiring that have data, in the order in which that data was taken."""
-    plan, patterns = session.plan, gridded(session.reader.scan())
-    labels, grid = {step.ports[0] for step in setup}, np.array(plan.table_deg)
-    ages: dict[float | None, int] = {}
-    gives = {
-        (number, track.label): covered(track, grid, plan.step_deg)
-        for number in session.journal.passes
-        for track in session.reader.tracks([number])
-    }
-    at_rest = {(r["ports"][0], r["table_deg"]) for r in session.journal.sweeps.values() if "pass_number" not in r}
-    for age, record in enumerate(session.journal.sweeps.values(), 1):
-        label, nearest = record["ports"][0], int(np.abs(grid - record["table_deg"]).argmin())
-        # A pass runs over more angles than it gives, and a sweep at rest wins over it.
-        idle = "pass_number" in record and (
-            not gives[record["pass_number"], label][nearest] or (label, plan.table_deg[nearest]) in at_rest
-        )
-        if label in labels and not idle:
-            ages[plan.table_deg[nearest]] = age
-    found: dict[float | None, list[tuple[Step, Complexes]]] = defaultdict(list)
-    for step in setup:
-        if step.table_deg in ages and (pattern := patterns.get(step.ports[0])):
-            for row in np.flatnonzero(pattern.azimuth_deg == step.azimuth_deg):
-                found[step.table_deg].append((step, pattern.field[row]))
-    points = [
-        _Point([s for s, _ in have], np.column_stack([f for _, f in have]), ages[at]) for at, have in found.items()
-    ]
-    return sorted(points, key=lambda point: point.age)
+def _last_angle(session: Session, setup: Sequence[Step]) -> _Point | None:
+    """The latest angle that has data, resampled if it was taken in motion."""
+    patterns, grid = gridded(session.reader.scan()), np.array(session.plan.table_deg)
+    for record in reversed(session.journal.sweeps.values()):
+        table_deg = grid[np.abs(grid - record["table_deg"]).argmin()]
+        have = [
+            (step, pattern.field[row])
+            for step in setup
+            if step.table_deg == table_deg and (pattern := patterns.get(step.ports[0]))
+            for row in np.flatnonzero(pattern.azimuth_deg == step.azimuth_deg)
+        ]
+        if have:
+            return _Point([step for step, _ in have], np.column_stack([field for _, field in have]))
+    return None
+
+
+def _drop_revolution(session: Session, setup: Sequence[Step], first: _Point) -> None:
+    """Near a beam's peak a slip hardly changes a sweep, so no later check can tell where it happened."""
+    labels, sound = {step.ports[0] for step in setup}, {step.key for step in first.steps}
+    keys = [key for key, record in session.journal.sweeps.items() if record["ports"][0] in labels and key not in sound]
+    session.writer.log("discard", keys=keys, clears=setup[0].key, reason="the table slipped during this revolution")
+    session.warn("retry", f"the table has slipped, so {len(keys)} sweeps of this revolution will be measured again")
 
 
 def check_before_resuming(session: Session, stepper: Stepper, zeroed: bool) -> None:
-    """Measure the last stored point again. If the table slipped during the run, drop what came after the slip."""
-    plan, keys = session.plan, list(session.journal.sweeps)
-    if not keys:
+    """Measure the last stored point again. If only the first still repeats, the table slipped in between."""
+    if not session.journal.sweeps:
         return
-    last = session.journal.sweeps[keys[-1]]
+    key, record = next(reversed(session.journal.sweeps.items()))
+    turning = session.plan.kind in SCANS
     setup = next(
-        s
-        for s in plan.setups
-        if any(step.key == keys[-1] or ("pass_number" in last and step.ports[0] == last["ports"][0]) for step in s)
+        steps
+        for steps in session.plan.setups
+        if any(step.ports[0] == record["ports"][0] if turning else step.key == key for step in steps)
     )
-    if plan.kind in SCANS:
-        points = _scan_points(session, setup)
-    else:
-        points = list(filter(None, [_point(session, [step for step in setup if step.key == keys[-1]])]))
-    if not points:
+    last = _last_angle(session, setup) if turning else _point(session, [step for step in setup if step.key == key])
+    if last is None:
         return
     session.wire(setup[0].wiring, purpose="First the last point again, to show that nothing has moved. ")
-
-    def agrees(point: _Point) -> bool:
-        return session.measure_again(point.steps, point.before)[0]
-
-    same, change_db, _ = session.measure_again(points[-1].steps, points[-1].before)
-    if not same and plan.kind in SCANS and not zeroed:
+    same, change_db, _ = session.measure_again(last.steps, last.before)
+    if turning and not same and not zeroed:
         zero_table(session, "The last angle no longer gives the same sweep.")
-        same = agrees(points[-1])
-    if same:
-        for step in [setup[0], *points[-1].steps]:
+        same = session.measure_again(last.steps, last.before)[0]
+    first = _point(session, first_point(setup)) if turning and (not same or session.journal.moved) else None
+    if first and session.measure_again(first.steps, first.before)[0]:
+        _drop_revolution(session, setup, first)
+    elif not same:
+        _moved(session, last, change_db, "Put it back as it was, or start a new run")
+    else:
+        for step in [setup[0], *last.steps]:
             if (s := _stored(session, step)) is not None:
                 stepper.remember(step, s)
-    elif len(points) > 1 and agrees(points[0]):
-        good = bisect.bisect_left(points, True, 1, len(points) - 1, key=lambda point: not agrees(point))
-        # A resampled angle leans on its neighbours, and one taken at the moment of the slip is half right.
-        dropped = keys[points[max(good - (4 if session.journal.passes else 2), 0)].age :]
-        session.writer.log("discard", keys=dropped, reason="the set-up had moved when these were taken")
-        session.warn("retry", f"the last {len(dropped)} sweeps no longer repeat, and will be measured again")
-    else:
-        _moved(session, points[-1], change_db, "Put it back as it was, or start a new run")

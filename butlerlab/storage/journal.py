@@ -99,6 +99,7 @@ class Journal:
         elif event == "discard":
             for key in record["keys"]:
                 self.sweeps.pop(key, None)
+            self.drifts.pop(record.get("clears", ""), None)
         elif event == "pass":
             self.passes[record["pass_number"]] = record
         elif event == "readback":

@@ -52,6 +52,16 @@ def test_the_same_phase_error_is_traced_to_where_it_is(tmp_path, fault, cause):
     assert causes(bl.analyze(tmp_path)) == cause
 
 
+def test_a_line_arrays_mirror_lobe_is_neither_its_peak_nor_its_side_lobe(tmp_path):
+    survey(tmp_path, design="linear-4", unit="ideal", coupling=False)
+    result = bl.analyze(tmp_path)
+    for source in ("synthesized", "measured"):
+        peaks = [beam(result, port, source).peak_deg for port in ("P1", "P2", "P3", "P4")]
+        assert peaks == pytest.approx([14.48, 360 - 48.59, 48.59, 360 - 14.48], abs=1.2)  # sampled every 10°
+        assert beam(result, "P1", source).sidelobe_db == pytest.approx(-11.3, abs=0.3)
+    assert not causes(result)
+
+
 def test_the_arrays_s_parameters_account_for_mismatch(tmp_path):
     sim = survey(tmp_path, seed=5)
     frequency_hz = np.linspace(5e9, 6e9, 101)
