@@ -240,8 +240,10 @@ def _take_all(session: Session, stepper: Stepper) -> bool:
             index, redo = index - 1, True
             continue
         if answer == "ok":
-            left = setup if redo else continuous.missing(session, setup)
-            taken = continuous.scan(session, stepper, setup) if plan.continuous else stepper.take(left)
+            if plan.continuous:
+                taken = continuous.scan(session, stepper, setup)
+            else:
+                taken = stepper.take(setup if redo else continuous.missing(session, setup))
             if taken and plan.closes(setup):
                 verify.closing_check(session, setup)
         index, redo = index + 1, False
