@@ -11,7 +11,7 @@ from butlerlab.model.errors import InputError
 from butlerlab_drivers import InstrumentError
 
 if TYPE_CHECKING:
-    from butlerlab.analysis.array_factor import array_factor
+    from butlerlab.analysis.beams.array_factor import array_factor
     from butlerlab.analysis.lot import Comparison
     from butlerlab.analysis.result import Analysis
     from butlerlab.api.analysing import analyze, compare
@@ -53,7 +53,7 @@ if TYPE_CHECKING:
     from butlerlab.storage.config import load_bench, load_design, load_limits
 
 _HOMES = {
-    "analysis.array_factor": "array_factor",
+    "analysis.beams.array_factor": "array_factor",
     "analysis.lot": "Comparison",
     "analysis.result": "Analysis",
     "api.analysing": "analyze compare",

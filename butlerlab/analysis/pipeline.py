@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from butlerlab.analysis import advice, attribution, levels, verdict
-from butlerlab.analysis.assemble import assemble
-from butlerlab.analysis.beams import (
+from butlerlab.analysis import verdict
+from butlerlab.analysis.beams import attribution, levels
+from butlerlab.analysis.beams.stages import (
     Beam,
     beam_table,
     computed_beams,
@@ -20,10 +20,12 @@ from butlerlab.analysis.beams import (
     synthesized_beams,
     without_side_lobes_as_peaks,
 )
-from butlerlab.analysis.labels import check_labels
-from butlerlab.analysis.paths import PathFigures
+from butlerlab.analysis.correct.scans import CorrectedScan, GateChoice, correct_scan
+from butlerlab.analysis.matrix import advice
+from butlerlab.analysis.matrix.assemble import assemble
+from butlerlab.analysis.matrix.labels import check_labels
+from butlerlab.analysis.matrix.paths import PathFigures
 from butlerlab.analysis.result import Analysis, Detail
-from butlerlab.analysis.scans import CorrectedScan, GateChoice, correct_scan
 from butlerlab.model.data import Dataset, Finding, Matrix, PathSet, Recording, Scan, Sweep
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError

@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 import skrf
 
-from butlerlab.analysis.paths import PathFigures
-from butlerlab.analysis.scans import CorrectedScan
+from butlerlab.analysis.correct.scans import CorrectedScan
+from butlerlab.analysis.matrix.paths import PathFigures
 from butlerlab.model.data import Finding, Sweep
 from butlerlab.model.design import Design
 from butlerlab.model.limits import Limits

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from butlerlab.analysis.array_factor import array_factor, fine_azimuths
-from butlerlab.analysis.beam_metrics import METRICS, Sector, beam_metrics, in_sector
-from butlerlab.analysis.beams import Beam
-from butlerlab.analysis.paths import PathFigures
-from butlerlab.analysis.scans import CorrectedScan
+from butlerlab.analysis.beams.array_factor import array_factor, fine_azimuths
+from butlerlab.analysis.beams.metrics import METRICS, Sector, beam_metrics, in_sector
+from butlerlab.analysis.beams.stages import Beam
+from butlerlab.analysis.correct.scans import CorrectedScan
+from butlerlab.analysis.matrix.paths import PathFigures
 from butlerlab.model.data import Matrix
 from butlerlab.model.design import Design
 from butlerlab.model.limits import BEAM_LIMITS, Limits

@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 import skrf
 
-from butlerlab.analysis import levels as level_modes
+from butlerlab.analysis.beams import levels as level_modes
+from butlerlab.analysis.correct.scans import GateChoice
 from butlerlab.analysis.lot import Comparison, compare_units
 from butlerlab.analysis.pipeline import Options, run_analysis
 from butlerlab.analysis.result import Analysis
-from butlerlab.analysis.scans import GateChoice
 from butlerlab.model.data import Connection, Dataset, PathSet, Sweep
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import skrf
 
-from butlerlab.analysis.beam_metrics import beam_metrics
+from butlerlab.analysis.beams.metrics import beam_metrics
 from butlerlab.analysis.result import to_network, to_plain
 from butlerlab.model.data import Finding, Sweep
 from butlerlab.model.design import Design

@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from butlerlab.analysis.assemble import assemble
+from butlerlab.analysis.matrix.assemble import assemble
 from butlerlab.model.bench import Bench
 from butlerlab.model.data import Dataset, Sweep
 from butlerlab.model.design import Design

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from butlerlab.analysis.resample import covered
+from butlerlab.analysis.correct.resample import covered
 from butlerlab.measure import guards
 from butlerlab.measure.axis import Readback
 from butlerlab.measure.plan import Step, first_point

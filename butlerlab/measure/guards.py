@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from butlerlab.analysis.noise import noise_rms
+from butlerlab.analysis.correct.noise import noise_rms
 from butlerlab.measure.plan import Plan, Step, vna_port
 from butlerlab.model.units import Complexes, Floats, db, rms
 

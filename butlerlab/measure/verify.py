@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from butlerlab.analysis.resample import gridded
+from butlerlab.analysis.correct.resample import gridded
 from butlerlab.measure import guards
 from butlerlab.measure.operator import Prompt
 from butlerlab.measure.plan import SCANS, Step, first_point

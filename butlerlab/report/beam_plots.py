@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from butlerlab.analysis import gating
+from butlerlab.analysis.correct import gating
+from butlerlab.analysis.correct.scans import CorrectedScan
 from butlerlab.analysis.result import Analysis
-from butlerlab.analysis.scans import CorrectedScan
 from butlerlab.model.errors import InputError
 from butlerlab.model.units import Floats, db, format_frequency, max_known
 from butlerlab.report.style import GREY, axes, colour, finish, require, short

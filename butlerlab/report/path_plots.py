@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from butlerlab.analysis.lot import Comparison
-from butlerlab.analysis.paths import PathFigures
+from butlerlab.analysis.matrix.paths import PathFigures
 from butlerlab.analysis.result import Analysis
 from butlerlab.model.units import Floats, max_known
 from butlerlab.report.style import COLOURS, DASHES, GREY, axes, colour, finish, require, short

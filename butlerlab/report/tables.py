@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from butlerlab.analysis.beam_metrics import FLOOR_DB
+from butlerlab.analysis.beams.metrics import FLOOR_DB
 from butlerlab.analysis.lot import Comparison
 from butlerlab.analysis.result import Analysis
 from butlerlab.model.units import format_frequency

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import butlerlab as bl
-from butlerlab.analysis.beam_metrics import beam_metrics
+from butlerlab.analysis.beams.metrics import beam_metrics
 from tests.support import ROOT, SWAP, TABLE4, beam, codes, message, unit_network
 
 TABLE = {

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import butlerlab as bl
-from butlerlab.analysis.noise import noise_rms
+from butlerlab.analysis.correct.noise import noise_rms
 from tests.support import QUIET, network, simulated, true_pattern, unit_network
 
 METRICS = {

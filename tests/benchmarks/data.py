@@ -10,7 +10,7 @@ import tracemalloc
 import skrf
 
 import butlerlab as bl
-from butlerlab.analysis import gating
+from butlerlab.analysis.correct import gating
 from butlerlab.api.analysing import load
 from tests.benchmarks.common import best_s, served, show
 from tests.support import QUIET

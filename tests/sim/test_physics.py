@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import butlerlab as bl
-from butlerlab.analysis.beam_metrics import beam_metrics
+from butlerlab.analysis.beams.metrics import beam_metrics
 from butlerlab.model.simulation import Simulation
 from butlerlab.sim import array
 from butlerlab.sim.unit import Tolerances, hybrid

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from butlerlab.analysis.noise import noise_rms
+from butlerlab.analysis.correct.noise import noise_rms
 from butlerlab.model.data import Connection
 from butlerlab.model.errors import InputError
 from butlerlab.model.units import Complexes, Flags, Floats, format_frequency, interpolate, rms

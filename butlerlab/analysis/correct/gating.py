@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from butlerlab.analysis.noise import is_even
+from butlerlab.analysis.correct.noise import is_even
 from butlerlab.model.data import Pattern
 from butlerlab.model.units import Complexes, Flags, Floats, db, format_frequency
 

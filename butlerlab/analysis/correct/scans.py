@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from butlerlab.analysis import gating
-from butlerlab.analysis.noise import noise_rms
-from butlerlab.analysis.resample import gridded
-from butlerlab.analysis.thru import Thru
+from butlerlab.analysis.correct import gating
+from butlerlab.analysis.correct.noise import noise_rms
+from butlerlab.analysis.correct.resample import gridded
+from butlerlab.analysis.correct.thru import Thru
 from butlerlab.model.data import Finding, Pattern, Scan
 from butlerlab.model.errors import InputError
 from butlerlab.model.units import Complexes, format_frequency, interpolate

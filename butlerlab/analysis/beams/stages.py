@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from butlerlab.analysis.array_factor import array_factor, fine_azimuths
-from butlerlab.analysis.beam_metrics import METRICS, Cut, Sector, beam_metrics, crossover_db
-from butlerlab.analysis.paths import COVERAGE, PathFigures
-from butlerlab.analysis.resample import cubic
-from butlerlab.analysis.scans import CorrectedScan
+from butlerlab.analysis.beams.array_factor import array_factor, fine_azimuths
+from butlerlab.analysis.beams.metrics import METRICS, Cut, Sector, beam_metrics, crossover_db
+from butlerlab.analysis.correct.resample import cubic
+from butlerlab.analysis.correct.scans import CorrectedScan
+from butlerlab.analysis.matrix.paths import COVERAGE, PathFigures
 from butlerlab.model.data import Finding, Matrix, Sweep
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError

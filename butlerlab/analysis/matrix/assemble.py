@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from butlerlab.analysis.noise import noise_rms
-from butlerlab.analysis.thru import Thru
+from butlerlab.analysis.correct.noise import noise_rms
+from butlerlab.analysis.correct.thru import Thru
 from butlerlab.model.bench import UncertaintySettings
 from butlerlab.model.data import Connection, Finding, Matrix, PathSet, Sweep
 from butlerlab.model.design import Design

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from butlerlab.analysis.assemble import some
-from butlerlab.analysis.paths import PathFigures, fitted
+from butlerlab.analysis.matrix.assemble import some
+from butlerlab.analysis.matrix.paths import PathFigures, fitted
 from butlerlab.model.data import Finding
 from butlerlab.model.design import Design
 from butlerlab.model.units import LIGHT_M_S, Flags, Floats, mean_known, rms, wrap_deg

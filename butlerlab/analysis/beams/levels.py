@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from butlerlab.analysis.beams import Beam
-from butlerlab.analysis.paths import PathFigures
-from butlerlab.analysis.scans import CorrectedScan
-from butlerlab.analysis.thru import Thru
+from butlerlab.analysis.beams.stages import Beam
+from butlerlab.analysis.correct.scans import CorrectedScan
+from butlerlab.analysis.correct.thru import Thru
+from butlerlab.analysis.matrix.paths import PathFigures
 from butlerlab.model.bench import ChamberSettings
 from butlerlab.model.data import Finding, PathSet
 from butlerlab.model.design import Design

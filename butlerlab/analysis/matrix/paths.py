@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from butlerlab.analysis.assemble import path_indices
+from butlerlab.analysis.matrix.assemble import path_indices
 from butlerlab.model.data import Matrix
 from butlerlab.model.design import Design
 from butlerlab.model.units import UNKNOWN, Complexes, Floats, db, interpolate, max_known, mean_known, rms, wrap_deg

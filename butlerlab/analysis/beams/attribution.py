@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from butlerlab.analysis.beams import Beam, covers_main_lobe
+from butlerlab.analysis.beams.stages import Beam, covers_main_lobe
 from butlerlab.model.data import Finding
 from butlerlab.model.units import wrap_deg
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from butlerlab.analysis.paths import fitted
+from butlerlab.analysis.matrix.paths import fitted
 from butlerlab.model.data import Finding
 from butlerlab.model.design import Design
 from butlerlab.model.units import Floats, rms

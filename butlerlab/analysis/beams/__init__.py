@@ -1,0 +1,1 @@
+"""The beams: their metrics, their synthesis, their levels, and what changed them."""
