@@ -133,7 +133,8 @@ def test_public_hybrids():
     folder = MEASURED / "scikit-rf"
     maker = bl.analyze(*folder.glob("MiniCircuits*"), design="hybrid-90", frequency="1.5GHz")
     assert maker.paths["relative_deg"][1] == pytest.approx(-90.11, abs=0.01)
-    nano = bl.analyze(*folder.glob("*_raw*"), design="hybrid-90", frequency="1.5GHz")
+    files = (folder / f"{name}.s2p" for name in ("dut_raw_21", "dut_raw_31", "cal_thru_raw"))
+    nano = bl.analyze(*files, design="hybrid-90", frequency="1.5GHz")
     assert np.allclose(nano.paths.loc[:1, ["gain_db", "phase_deg"]], [[-3.130, -94.39], [-3.468, 175.94]], atol=0.006)
 
 
