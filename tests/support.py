@@ -24,6 +24,7 @@ TABLE4 = ROOT / "data" / "park2014-table4.csv"
 SAMPLES = ROOT / "tests" / "samples"
 MEASURED = ROOT.parent / "shared" / "measured"
 needs_measured = pytest.mark.skipif(not MEASURED.is_dir(), reason="the public files of ../shared/measured are absent")
+CASES = ROOT / "tests" / "cases"
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals or a pseudo-terminal")
 QUIET = {"report": False, "progress": None}
 SWAP = {"P1": "P4", "P4": "P1"}
@@ -67,6 +68,15 @@ def unit_network(design="planar-2x2", points=21, **simulation):
     return network(frequency_hz, Unit(bl.load_design(design), Simulation.from_dict(simulation)).s(frequency_hz))
 
 
+def board(name, centre_hz, relative=None, **simulation):
+    """A unit built from its circuit, in the order of its design's files. By default it is swept over ±12 %."""
+    design = bl.load_design(name, centre=centre_hz)
+    frequency_hz = centre_hz * (np.linspace(0.88, 1.12, 41) if relative is None else relative)
+    order = [(design.ports + design.antennas).index(label) for label in design.labels]
+    s = Unit(design, Simulation.from_dict({"unit": "circuit"} | simulation)).s(frequency_hz)
+    return network(frequency_hz, s[:, order][:, :, order])
+
+
 def true_pattern(sim, fed, azimuth_deg, frequency_hz):
     """What the probe receives, written out here from Friis' formula and the waves that the elements radiate."""
     world, design = sim.world, sim.world.design
@@ -92,6 +102,11 @@ def fields(result, label):
 
 def codes(result, severity=None):
     return {finding.code for finding in result.findings if severity in (None, finding.severity)}
+
+
+def finding(result, code):
+    (only,) = (finding for finding in result.findings if finding.code == code)
+    return only
 
 
 def message(result, code):

@@ -8,7 +8,8 @@ import pydantic
 import pytest
 
 import butlerlab as bl
-from butlerlab.model import bench, design, limits, simulation
+from butlerlab.analysis.matrix.faults import FAULTS
+from butlerlab.model import bench, circuit, design, limits, simulation
 from tests.support import ROOT, cli
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -57,11 +58,12 @@ def test_every_public_name_exists_and_is_documented():
 def test_every_setting_is_documented():
     models = [
         m
-        for module in (bench, design, limits, simulation)
+        for module in (bench, circuit, design, limits, simulation)
         for m in vars(module).values()
         if isinstance(m, type(pydantic.BaseModel))
     ]
-    assert not {key for model in models for key in model.model_fields if not re.search(rf"\b{key}\b", text("files.md"))}
+    pages = text("files.md") + text("designs.md")
+    assert not {key for model in models for key in model.model_fields if not re.search(rf"\b{key}\b", pages)}
 
 
 def test_every_finding_is_documented():
@@ -69,4 +71,5 @@ def test_every_finding_is_documented():
         file.read_text(encoding="utf-8") for file in (ROOT / "butlerlab").rglob("*.py") if file.parent.name != "cli"
     )
     codes = set(re.findall(r'(?:Finding|warn)\(\s*"([a-z-]+)"', source)) - {"retry"}
+    codes |= {code for fault in FAULTS for code in (fault.code, fault.inner_code)}
     assert len(codes) > 40 and not {code for code in codes if f"`{code}`" not in text("reanalysis.md")}

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from butlerlab.analysis import verdict
+from butlerlab.analysis import recognition, verdict
 from butlerlab.analysis.beams import attribution, levels
 from butlerlab.analysis.beams.stages import (
     Beam,
@@ -20,33 +20,24 @@ from butlerlab.analysis.beams.stages import (
     synthesized_beams,
     without_side_lobes_as_peaks,
 )
-from butlerlab.analysis.correct.scans import CorrectedScan, GateChoice, correct_scan
-from butlerlab.analysis.matrix import advice
-from butlerlab.analysis.matrix.assemble import assemble
-from butlerlab.analysis.matrix.labels import check_labels
+from butlerlab.analysis.correct.scans import CorrectedScan, correct_scan
+from butlerlab.analysis.holding import hold
+from butlerlab.analysis.matrix import bands
+from butlerlab.analysis.matrix.assemble import assemble, path_indices
 from butlerlab.analysis.matrix.paths import PathFigures
+from butlerlab.analysis.matrix.prepared import cable_velocity_factor
+from butlerlab.analysis.matrix.trim import Trim, trim
+from butlerlab.analysis.options import Options
 from butlerlab.analysis.result import Analysis, Detail
 from butlerlab.model.data import Dataset, Finding, Matrix, PathSet, Recording, Scan, Sweep
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
-from butlerlab.model.limits import BEAM_LIMITS, Limits
+from butlerlab.model.limits import BEAM_LIMITS
 from butlerlab.model.units import UNKNOWN, Floats, db, format_frequency, max_known
 
 R = TypeVar("R", bound=Recording)
 # Data with one of these findings may hold a wrong number, so it cannot pass.
-_DOUBTS = {"no-thru", "duplicate-sweep", "suspect-sweep", "set-up-moved"}
-
-
-@dataclass(frozen=True)
-class Options:
-    frequency_hz: float | None = None
-    mapping: Mapping[str, str] = field(default_factory=dict)
-    gate: GateChoice = None
-    limits: Limits | None = None
-    levels: str = "relative"
-    reference_gain: tuple[Floats, Floats] | None = None
-    array: Sweep | None = None
-    velocity_factor: float = 0.695
+_DOUBTS = {"no-thru", "duplicate-sweep", "suspect-sweep", "set-up-moved", "sweep-jump"}
 
 
 def _axes(data: Dataset) -> list[Floats]:
@@ -56,19 +47,32 @@ def _axes(data: Dataset) -> list[Floats]:
     return [axis for axis in axes if not np.isnan(axis[0])]
 
 
-def _choose_frequency(data: Dataset, wanted_hz: float | None) -> float | None:
-    """The one asked for, else the data's only one, else the design's. None if nothing says."""
+def _span(data: Dataset) -> tuple[float, float] | None:
+    """The frequencies that all the data covers. None if it states none."""
     if not (axes := _axes(data)):
-        return wanted_hz
-    low, high = max(axis[0] for axis in axes), min(axis[-1] for axis in axes)
-    if low > high * (1 + 1e-9):
+        return None
+    low_hz, high_hz = max(axis[0] for axis in axes), min(axis[-1] for axis in axes)
+    if low_hz > high_hz * (1 + 1e-9):
         raise InputError("these files have no frequency in common. Analyse them one by one.")
-    chosen_hz = wanted_hz or (low if math.isclose(low, high, rel_tol=1e-9) else data.design.frequency)
-    if not low * (1 - 1e-9) <= chosen_hz <= high * (1 + 1e-9) or not chosen_hz:
-        span = format_frequency(low) + f" to {format_frequency(high)}" * bool(high > low)
-        whose = "" if wanted_hz else f", the frequency of design {data.design.name},"
+    return float(low_hz), float(max(low_hz, high_hz))
+
+
+def _choose_frequency(data: Dataset, options: Options, design: Design) -> float | None:
+    """The one asked for, else the data's only one, else the design's or the unit's. None if nothing says."""
+    if not (span := _span(data)):
+        return options.frequency_hz
+    low_hz, high_hz = span
+    chosen_hz = options.frequency_hz or (low_hz if math.isclose(low_hz, high_hz, rel_tol=1e-9) else None)
+    if chosen_hz is None and data.design.has_default_centre and options.centre_hz is None:
+        swept = [paths for paths in data.paths if not any(np.isnan(c.sweep.frequency_hz[0]) for c in paths.connections)]
+        matrix = None if recognition.is_narrow(*span) else assemble(design, swept, data.uncertainty, [])
+        chosen_hz = recognition.working_frequency_hz(design, matrix, low_hz, high_hz)
+    chosen_hz = design.frequency if chosen_hz is None else chosen_hz
+    if not low_hz * (1 - 1e-9) <= chosen_hz <= high_hz * (1 + 1e-9) or not chosen_hz:
+        covered = " to ".join(map(format_frequency, dict.fromkeys(span)))
+        whose = "" if options.frequency_hz else f", the frequency of design {design.name},"
         raise InputError(
-            f"{format_frequency(chosen_hz)}{whose} is outside the data ({span}). Choose a --freq inside it."
+            f"{format_frequency(chosen_hz)}{whose} is outside the data ({covered}). Choose a --freq inside it."
         )
     return float(chosen_hz)
 
@@ -87,23 +91,18 @@ def _complete(recording: R, data: Dataset, frequency_hz: float) -> R:
     return replace(recording, **changes)
 
 
-def _diagnose(
-    data: Dataset, sets: Sequence[PathSet], now: PathFigures, band: PathFigures, options: Options
-) -> tuple[list[Finding], bool]:
-    """The findings about the matrix, and whether a trim would make sense."""
-    if any(paths.switched and not (paths.thru and paths.thru[0].leads) for paths in sets):
-        message = (
-            "The paths went through switches and have no thru, so their gains and phases include the switches and "
-            "cables (1 mm is about 10° at 5.8 GHz). Run `butlerlab measure thru`, and add it with --thru."
-        )
-        return [Finding("no-thru", message)], False
-    findings = advice.check_gains(now)
-    phase_deg = np.where(advice.dead_paths(now), np.nan, now.phase_deg[0])
-    if np.isnan(now.phase_deg).all():
-        findings.append(Finding("no-phase", "The data has no phase, so phase errors and predicted beams are unknown."))
-    if mislabelled := check_labels(data.design, now.design, phase_deg):
-        return [mislabelled, *findings], False
-    return findings + advice.check_phases(now, band, options.velocity_factor), True
+def _assemble(
+    data: Dataset, design: Design, sets: Sequence[PathSet], options: Options, notes: list[Finding]
+) -> Matrix | None:
+    matrix = assemble(design, sets, data.uncertainty, notes)
+    if matrix is None:
+        return None
+    known = matrix.sweep.known | matrix.sweep.known.T
+    if known[path_indices(design)].sum() < known[path_indices(data.design)].sum():
+        raise InputError("the map turns ports into antennas, and the data has no such paths. Pair like with like.")
+    if not matrix.sweep.has_phase[path_indices(design)].any():
+        notes.append(Finding("no-phase", "The data has no phase, so phase errors and predicted beams are unknown."))
+    return replace(matrix, sweep=replace(matrix.sweep, s=matrix.sweep.s.conj())) if options.conjugate else matrix
 
 
 def _beams(
@@ -191,11 +190,11 @@ def _bounds(data: Dataset, options: Options, has_paths: bool, has_beams: bool) -
 
 def run_analysis(data: Dataset, options: Options) -> Analysis:
     notes = list(data.notes)
-    design = data.design.relabelled(options.mapping)
-    stated_hz = _choose_frequency(data, options.frequency_hz)
-    frequency_hz = stated_hz or design.frequency
+    labelled = data.design.moved(options.centre_hz).relabelled(options.mapping)
+    stated_hz = _choose_frequency(data, options, labelled)
+    frequency_hz = stated_hz or labelled.frequency
     sets = [_complete(paths, data, frequency_hz) for paths in data.paths]
-    matrix = assemble(design, sets, data.uncertainty, notes)
+    matrix = _assemble(data, labelled, sets, options, notes)
     recordings = {
         kind: _complete(scan, data, frequency_hz) for kind in ("beams", "elements") if (scan := getattr(data, kind))
     }
@@ -206,13 +205,17 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
     if data.thru and not (sets or recordings):
         notes.append(_describe_thru(data, frequency_hz))
 
+    span_hz = _span(data) or (frequency_hz, frequency_hz)
+    holding = hold(data, options, sets, matrix, scans.get("beams"), frequency_hz, span_hz)
+    design = holding.design
     now = PathFigures.of(design, matrix or _nothing(design, frequency_hz), frequency_hz)
     band = PathFigures.of(design, matrix, matrix.sweep.frequency_hz) if matrix else None
-    diagnosis, trimmable = _diagnose(data, sets, now, band, options) if band else ([], False)
-    trim, remainder_deg = advice.trim(now, options.velocity_factor)
+    trimming = trim(now, holding.diagnosis) if holding.diagnosis and not holding.is_shifted else Trim.none()
     beams, elements = _beams(data, now, matrix, scans, options, notes)
-    steps = attribution.attribute(beams)
-    notes += diagnosis + attribution.check_directions(beams) + (attribution.explain(steps) if trimmable else [])
+    shares = attribution.attribute(beams)
+    notes += holding.findings + attribution.check_directions(beams)
+    if holding.diagnosis:
+        notes += attribution.explain(shares)
 
     limits = options.limits or data.limits
     bounds = _bounds(data, options, bool(data.paths), data.beams is not None)
@@ -233,21 +236,35 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
     pairs, isolation_db = now.isolation_db()
     everything = [*sets, *recordings.values()]
     order = ("fault", "warning", "info")
+    best_hz = bands.best_frequency_hz(band) if band else math.nan
+    summary = now.summary() | {
+        "trimmed_rms_fitted_error_deg": trimming.remainder_deg,
+        "centre_hz": holding.centre_hz,
+        "best_frequency_hz": best_hz,
+        "recognised_rms_deg": holding.recognised_deg,
+    }
+    paths, steps = (table.drop(columns="frequency_hz") for table in (now.table(), now.steps_table()))
+    if band:
+        widths = bands.bandwidths(band, bounds, [frequency_hz, holding.centre_hz, best_hz])
+    else:
+        paths, steps, widths = paths.iloc[:0], steps.iloc[:0], pd.DataFrame(columns=bands.COLUMNS)
     return Analysis(
-        design=design.name,
+        design=holding.name,
         frequency_hz=stated_hz,
         serial=data.serial,
         simulated=data.simulated,
         verdict=None if not bounds else "fail" if len(failing) or doubted else "pass",
         marginal=marginal,
         usable_band_hz=judge.usable_band(bounds, frequency_hz) if bounds and not doubted else None,
-        summary=now.summary() | {"trimmed_rms_fitted_error_deg": remainder_deg if trimmable else math.nan},
-        paths=now.table().drop(columns="frequency_hz").head(None if matrix else 0),
+        summary=summary,
+        paths=paths,
         return_loss=return_loss.dropna().reset_index(drop=True),
         isolation=pd.DataFrame({"pair": pairs, "isolation_db": isolation_db[0]}).dropna().reset_index(drop=True),
         beams=beam_table(beams),
-        attribution=steps,
-        trim=trim.head(None if trimmable else 0),
+        attribution=shares,
+        trim=trimming.table,
+        steps=steps,
+        bandwidths=widths,
         limits=checks,
         findings=tuple(sorted(dict.fromkeys(notes), key=lambda note: order.index(note.severity))),
         processing={
@@ -255,7 +272,9 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
             "thru": any(recording.thru for recording in everything),
             "gates_ns": {kind: [s.gate.start_s * 1e9, s.gate.stop_s * 1e9] for kind, s in scans.items() if s.gate},
             "levels": options.levels,
-            "velocity_factor": options.velocity_factor,
+            "conjugate": options.conjugate,
+            "design_centre_hz": design.frequency if holding.name else None,
+            "velocity_factor": cable_velocity_factor(design, options.velocity_factor),
             "connector_deg": data.uncertainty.connector_deg,
         },
         assignment=dict(data.assignment),

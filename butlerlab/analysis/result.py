@@ -58,7 +58,8 @@ class Detail:
 class Analysis:
     """Tables keep the data's own labels. What is unknown is NaN or None; what does not apply is empty."""
 
-    design: str
+    design: str | None
+    """None if the data shows no design, and none was named."""
     frequency_hz: float | None
     serial: str | None
     simulated: bool
@@ -80,6 +81,8 @@ class Analysis:
     cuts: pd.DataFrame
     """Every beam and element against azimuth, at the chosen frequency and level."""
     _detail: Detail = field(compare=False)
+    steps: pd.DataFrame = field(default_factory=pd.DataFrame)
+    bandwidths: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def band(self) -> pd.DataFrame:
@@ -118,7 +121,7 @@ class Analysis:
     def __repr__(self) -> str:
         at = f" at {format_frequency(self.frequency_hz)}" if self.frequency_hz else ""
         verdict = f": {self.verdict}" + " (marginal)" * self.marginal if self.verdict else ""
-        return f"<Analysis of {'simulated ' * self.simulated}{self.design}{at}{verdict}>"
+        return f"<Analysis of {'simulated ' * self.simulated}{self.design or 'data'}{at}{verdict}>"
 
     def _repr_html_(self) -> str:
         findings = "".join(f"<li>{escape(finding.message)}</li>" for finding in self.findings)

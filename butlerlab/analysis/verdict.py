@@ -43,6 +43,9 @@ class Judge:
             return paths, np.abs(figures.error_deg), figures.error_interval_deg
         if limit == "max_fitted_error_deg":
             return paths, np.abs(figures.fitted_error_deg), figures.fitted_interval_deg
+        if limit == "max_step_error_deg":
+            steps = [f"{port}, {first} to {second}" for port in ports for first, second in self.design.adjacent]
+            return steps, np.abs(figures.step_error_deg), figures.step_interval_deg
         if limit == "max_imbalance_db":
             return ports, np.ptp(figures.loss_db, axis=-1), math.sqrt(2) * gain_interval
         if limit == "max_excess_loss_db":

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -16,14 +17,15 @@ import skrf
 from butlerlab.analysis.beams import levels as level_modes
 from butlerlab.analysis.correct.scans import GateChoice
 from butlerlab.analysis.lot import Comparison, compare_units
-from butlerlab.analysis.pipeline import Options, run_analysis
+from butlerlab.analysis.options import Options
+from butlerlab.analysis.pipeline import run_analysis
 from butlerlab.analysis.result import Analysis
 from butlerlab.model.data import Connection, Dataset, PathSet, Sweep
 from butlerlab.model.design import Design
-from butlerlab.model.errors import InputError
+from butlerlab.model.errors import InputError, OtherLabels
 from butlerlab.model.limits import Limits
-from butlerlab.model.units import parse_frequency, parse_time
-from butlerlab.storage.config import load_design, load_limits
+from butlerlab.model.units import parse_frequency, parse_spacing, parse_time
+from butlerlab.storage.config import load_design, load_limits, parse_centre
 from butlerlab.storage.files import Content, read_cells, read_file
 from butlerlab.storage.grid import Grid
 from butlerlab.storage.run_reader import RunReader
@@ -31,6 +33,7 @@ from butlerlab.storage.side_tables import read_assignment, read_gain_table
 from butlerlab.storage.sources import Collector, find_sources, transmission
 from butlerlab.storage.touchstone import without_placeholders
 
+_OTHER_SIZES = ("hybrid-90", "linear-8", "linear-16", "linear-32")
 Place = str | PathLike[str]
 Source: TypeAlias = Place | skrf.Network | pd.DataFrame
 
@@ -96,19 +99,35 @@ def _aside(source: Place | skrf.Network, design: Design, kind: str, data: Datase
     return PathSet(tuple(connections)) if kind == "thru" or not found.reference else found.reference
 
 
-def _design_of(sources: Sequence[Source]) -> Design:
+def _design_of_run(sources: Sequence[Source]) -> Design | None:
     for source in sources:
         if isinstance(source, str | PathLike):
             for run in find_sources(Path(source))[0]:
                 return RunReader(run).design
-    return load_design()
+    return None
 
 
 def load(sources: Sequence[Source], design: Place | Design | None, assign: Mapping[str, str]) -> Dataset:
+    """With no design and no run, the data is read with the labels of the first shipped size that suits it.
+
+    Names and numbers can be read as those of several sizes, so a size other than 4x4 must then be recognised.
+    """
     if not sources:
         raise InputError("there is nothing to analyse. Name a run, a folder or a file.")
-    chosen = load_design(design) if design else _design_of(sources)
-    collector = Collector(Dataset(chosen), assign)
+    if named := load_design(design) if design else _design_of_run(sources):
+        return _collect(sources, Dataset(named), assign)
+    try:
+        return _collect(sources, Dataset(load_design(), is_design_named=False), assign)
+    except OtherLabels as refusal:
+        for other in map(load_design, _OTHER_SIZES):
+            if refusal.labels in (None, len(other.labels)):
+                with contextlib.suppress(OtherLabels):
+                    return _collect(sources, Dataset(other, is_design_named=False, refusal=refusal), assign)
+        raise
+
+
+def _collect(sources: Sequence[Source], dataset: Dataset, assign: Mapping[str, str]) -> Dataset:
+    collector, chosen = Collector(dataset, assign), dataset.design
     for number, source in enumerate(sources, 1):
         if isinstance(source, skrf.Network):
             collector.add_content(f"{source.name or f'network {number}'}.network", Content(_sweep(source, chosen)))
@@ -144,19 +163,27 @@ def analyze(
     reference_gain: Place | float | None = None,
     array: Place | skrf.Network | None = None,
     range_m: float | None = None,
-    velocity_factor: float = 0.695,
+    velocity_factor: float | None = None,
     connector_deg: float | None = None,
     serial: str | None = None,
+    centre: float | str | None = None,
+    spacing: float | str | None = None,
+    conjugate: bool = False,
 ) -> Analysis:
     """Analyse everything that was measured on one unit. Several path measurements are averaged as repeats.
 
     A source is a run, a folder, a file, an `skrf.Network` or a `pandas.DataFrame`. `frequency` is in hertz or
     like "5.86GHz". `map={"P1": "P4", "P4": "P1"}` reads "what is labelled P1 is the design's P4". `gate` is "auto",
-    "88ns:95ns", or (start, stop) in seconds. docs/reanalysis.md explains the rest.
+    "88ns:95ns", or (start, stop) in seconds. Without `design`, it is a run's own, or the shipped one that the data
+    fits. `centre` and `spacing` (0.5 wavelengths, or "61mm") move it. docs/reanalysis.md explains the rest.
     """
     if levels not in level_modes.MODES:
         raise InputError(f"levels must be one of {', '.join(level_modes.MODES)}, not {levels!r}.")
-    if not 0 < velocity_factor <= 1 or not 0 <= (connector_deg or 0) < 90 or not (range_m is None or 0 < range_m < 1e6):
+    if (
+        not (velocity_factor is None or 0 < velocity_factor <= 1)
+        or not 0 <= (connector_deg or 0) < 90
+        or not (range_m is None or 0 < range_m < 1e6)
+    ):
         raise InputError(
             "the velocity factor must be above 0 and at most 1; the range and the connector's degrees, positive."
         )
@@ -164,7 +191,15 @@ def analyze(
     if frequency_hz == 0:
         raise InputError("the frequency must be above 0 Hz.")
     options = Options(
-        frequency_hz, _pairs(map, "--map", "P1=P4,P4=P1"), _gate(gate), load_limits(limits) if limits else None, levels
+        frequency_hz,
+        _pairs(map, "--map", "P1=P4,P4=P1"),
+        _gate(gate),
+        load_limits(limits) if limits else None,
+        levels,
+        velocity_factor=velocity_factor,
+        centre_hz=parse_centre(centre),
+        spacing=None if spacing is None else parse_spacing(spacing),
+        conjugate=conjugate,
     )
     data = load(sources, design, _assignment(assign))
     if thru is not None:
@@ -184,7 +219,10 @@ def analyze(
     elif reference_gain is not None:
         gain = read_gain_table(Path(reference_gain))
     array_sweep = None if array is None else _sweep(array, data.design)
-    return run_analysis(data, replace(options, reference_gain=gain, array=array_sweep, velocity_factor=velocity_factor))
+    result = run_analysis(data, replace(options, reference_gain=gain, array=array_sweep))
+    if data.refusal and result.design is None:
+        raise data.refusal
+    return result
 
 
 def compare(*units: Source, **options: Any) -> Comparison:

@@ -10,6 +10,8 @@ from pathlib import Path
 import jinja2
 
 from butlerlab.model.errors import InputError
+from butlerlab.model.units import format_frequency
+from butlerlab.sim.vna.machine import band_hz
 from butlerlab.storage.config import load_design
 from butlerlab.storage.text import make_folder, write_file
 from butlerlab_drivers import registry
@@ -24,9 +26,15 @@ def init_bench(
     switch: str | None = None,
     switch_resource: str = "TCPIP0::192.0.2.2::23::SOCKET",
     design: str = "planar-2x2",
+    centre: float | str | None = None,
+    spacing: float | str | None = None,
 ) -> Path:
-    """`vna` is a VISA resource string; `turntable` and `switch` are models. Without `vna`, the bench is simulated."""
-    path, centre_hz = Path(file), load_design(design).frequency
+    """`vna` is a VISA resource string; `turntable` and `switch` are models. Without `vna`, the bench is simulated.
+
+    `centre` and `spacing` move the design, as in `load_design`.
+    """
+    path, chosen = Path(file), load_design(design, centre=centre, spacing=spacing)
+    circuit = chosen.known_circuit()
     if path.exists():
         raise InputError(f"{path} already exists, and is never overwritten. Edit it, or name another file.")
     for kind, model in (("turntable", turntable), ("switch", switch)):
@@ -44,7 +52,11 @@ def init_bench(
         switch=switch,
         switch_resource=switch_resource,
         design=design,
-        centre_ghz=centre_hz / 1e9,
+        centre=centre and format_frequency(chosen.frequency, 12).replace(" ", ""),
+        spacing=spacing,
+        band_ghz=[hz / 1e9 for hz in band_hz(chosen.frequency)],
+        # The typical unit is made of couplers for 5 to 6 GHz.
+        from_circuit=circuit and (circuit.board or not chosen.has_default_centre),
     )
     make_folder(path.parent)
     write_file(path, text)

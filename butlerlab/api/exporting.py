@@ -12,7 +12,8 @@ from typing import Any
 import pandas as pd
 
 from butlerlab.analysis.lot import Comparison
-from butlerlab.analysis.pipeline import Options, run_analysis
+from butlerlab.analysis.options import Options
+from butlerlab.analysis.pipeline import run_analysis
 from butlerlab.analysis.result import Analysis
 from butlerlab.model.data import Dataset, Sweep
 from butlerlab.model.errors import InputError
@@ -50,7 +51,9 @@ def save_plot(plot: Callable[..., Any], result: Analysis | Comparison, file: Pla
 
 def _write_tables(result: Analysis, folder: Path) -> None:
     tables = {"paths": result.band, "pattern": result.patterns}
-    tables |= {name: getattr(result, name) for name in ("beams", "attribution", "trim", "limits")}
+    tables |= {
+        name: getattr(result, name) for name in ("beams", "attribution", "trim", "limits", "steps", "bandwidths")
+    }
     for name, table in tables.items():
         if len(table):
             write_csv(folder / f"{name}.csv", table.assign(serial=result.serial or "", simulated=result.simulated))
@@ -95,8 +98,8 @@ def finish_run(run: RunReader, report: bool) -> Analysis:
     """Write what follows from a run's raw sweeps. All of it can be made again by `analyze`."""
     data, axis = Dataset(run.design), run.frequency_hz
     add_run(data, run.folder)
-    in_sweep = axis[0] <= run.design.frequency <= axis[-1]
-    result = run_analysis(data, Options(None if in_sweep else float(axis[len(axis) // 2])))
+    can_choose = run.design.has_default_centre or axis[0] <= run.design.frequency <= axis[-1]
+    result = run_analysis(data, Options(None if can_choose else float(axis[len(axis) // 2])))
     _write_tables(result, run.folder)
     columns = ["key", "file", "time", "azimuth_deg", "table_deg", "readback_deg"]
     log = pd.DataFrame(list(run.journal.sweeps.values()), columns=columns)

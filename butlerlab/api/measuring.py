@@ -23,7 +23,7 @@ from butlerlab.model.bench import Bench
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
 from butlerlab.sim.bench import move_hands
-from butlerlab.storage.config import load_bench, load_design
+from butlerlab.storage.config import design_of, load_bench
 from butlerlab.storage.journal import read_manifest
 from butlerlab.storage.run_reader import RunReader
 from butlerlab.storage.run_writer import RunWriter
@@ -131,7 +131,7 @@ def _finished(folder: Path, options: Attendance) -> Run:
 def _measure(kind: str, source: Place | Bench, out: Place, thru: Place | None, options: Common, **how: Any) -> Run:
     _known_options(options, Common)
     loaded = load_bench(source)
-    design = load_design(loaded.design)
+    design = design_of(loaded)
     if thru:
         read_manifest(Path(thru))
     with running(loaded, design) as bench, _crew(bench, options) as crew:
@@ -252,7 +252,7 @@ def dry_run(
 ) -> Forecast:
     """The plan, the travel and the expected duration of a measurement. Nothing is moved, set or written."""
     loaded = load_bench(bench)
-    design = load_design(loaded.design)
+    design = design_of(loaded)
     with running(loaded, design) as live:
         plan = _plan(
             kind,
@@ -272,7 +272,7 @@ def check(
 ) -> list[Check]:
     """Reach and identify each instrument, moving nothing."""
     loaded = load_bench(bench)
-    with running(loaded, load_design(loaded.design)) as live, _appending(wire_log) as file:
+    with running(loaded, design_of(loaded)) as live, _appending(wire_log) as file:
         return check_bench(live, drivers, file)
 
 

@@ -14,7 +14,7 @@ from butlerlab.model.data import Dataset, Sweep
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
 from butlerlab.sim.bench import SimulatedBench
-from butlerlab.storage.config import bench_text, design_names, load_bench, load_design
+from butlerlab.storage.config import bench_text, design_names, design_of, load_bench
 from butlerlab.storage.sources import Collector
 from butlerlab.storage.text import make_folder, read_text, write_file
 
@@ -54,12 +54,15 @@ def simulate(
     *,
     design: str | PathLike[str] | None = None,
     write_bench: str | PathLike[str] | None = None,
+    centre: float | str | None = None,
+    spacing: float | str | None = None,
     **settings: Any,
 ) -> Iterator[Bench]:
     """Serve simulated instruments on free loopback ports, and yield the bench that reaches them.
 
     `settings` are keys of a bench file's `[simulation]` table, and override those of `bench`, whose sweep and
-    limits are kept. `write_bench` names a file to save the bench to, once the instruments listen.
+    limits are kept. `write_bench` names a file to save the bench to, once the instruments listen. `centre` and
+    `spacing` move the design.
     """
     values = load_bench(bench).to_dict() if bench else {}
     for table in ("vna", "turntable", "switch"):
@@ -68,10 +71,12 @@ def simulate(
     values["simulation"] = values.get("simulation", {}) | settings
     name = str(design or values.get("design", "planar-2x2"))
     values["design"] = name if name.lower() in design_names() else str(Path(name).resolve())
+    values |= {key: value for key, value in (("centre", centre), ("spacing", spacing)) if value is not None}
     target = Path(write_bench) if write_bench else None
     if target and target.exists() and read_text(target).strip() and not read_text(target).startswith(_HEADING):
         raise InputError(f"{target} exists and was not written by the simulator. Name another file.")
-    with start_simulator(load_design(name), Bench.from_dict(values, "simulate")) as simulated:
+    base = Bench.from_dict(values, "simulate")
+    with start_simulator(design_of(base), base) as simulated:
         if target:
             make_folder(target.parent)
             write_file(target, _HEADING + bench_text(simulated.bench))

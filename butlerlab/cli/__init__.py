@@ -29,6 +29,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "inspect": analysing.inspect,
     "compare": analysing.compare,
     "yield": analysing.predict_yield,
+    "design": analysing.design,
     "replay": measuring.replay,
 }
 _STAND_INS = {"↔": "<->", "°": " deg", "±": "+/-", "…": "..."}

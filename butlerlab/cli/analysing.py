@@ -7,11 +7,12 @@ import typer
 from typer import Argument, Option
 
 import butlerlab
-from butlerlab.cli.measuring import DesignName
+from butlerlab.cli.measuring import Centre, DesignName, Spacing
 
 Paths = Annotated[list[Path], Argument(metavar="PATH...", help="Runs, folders or files.")]
 Frequency = Annotated[str | None, Option("--freq", metavar="F", help="Like 5.86GHz. [default: the design's]")]
 Map = Annotated[str | None, Option("--map", metavar="P1=P4,P4=P1", help="What is labelled P1 is the design's P4.")]
+Conjugate = Annotated[bool, Option("--conjugate", help="The paths' phases count a delay as positive.")]
 Thru = Annotated[Path | None, Option(metavar="RUN|FILE", help="Divide by this thru.")]
 LimitsFile = Annotated[Path | None, Option(metavar="FILE", help="Give a verdict against these limits.")]
 Report = Annotated[Path | None, Option(metavar="FILE", help="Write an HTML report.")]
@@ -29,8 +30,11 @@ def _save(result: "butlerlab.Analysis | butlerlab.Comparison", report: Path | No
 def analyze(
     paths: Paths,
     design: DesignName = None,
+    centre: Centre = None,
+    spacing: Spacing = None,
     frequency: Frequency = None,
     mapping: Map = None,
+    conjugate: Conjugate = False,
     thru: Thru = None,
     assign: Annotated[list[str] | None, Option(metavar="NAME=P1:Ant1|FILE", help="Say which path a file is.")] = None,
     gate: Annotated[str | None, Option(metavar="auto|88ns:95ns", help="Gate the patterns in time.")] = None,
@@ -40,7 +44,7 @@ def analyze(
     reference_gain: Annotated[Path | None, Option(metavar="FILE", help="Its gain table.")] = None,
     array: Annotated[Path | None, Option(metavar="FILE", help="The array's own S-parameters.")] = None,
     range_m: Annotated[float | None, Option(help="The distance to the probe.")] = None,
-    velocity_factor: Annotated[float, Option(help="Of the cables to trim.")] = 0.695,
+    velocity_factor: Annotated[float | None, Option(help="Of the cables. [default: the design's, or 0.695]")] = None,
     connector_deg: Annotated[float | None, Option(help="Repeatability of one mating, as a standard deviation.")] = None,
     serial: Annotated[str | None, Option(help="The unit's serial number.")] = None,
     report: Report = None,
@@ -73,6 +77,9 @@ def analyze(
         velocity_factor=velocity_factor,
         connector_deg=connector_deg,
         serial=serial,
+        centre=centre,
+        spacing=spacing,
+        conjugate=conjugate,
     )
     _save(result, report, export)
     show.as_json(result.to_json(), result.findings) if json else show.analysis(result)
@@ -99,8 +106,11 @@ def inspect(
 def compare(
     paths: Paths,
     design: DesignName = None,
+    centre: Centre = None,
+    spacing: Spacing = None,
     frequency: Frequency = None,
     mapping: Map = None,
+    conjugate: Conjugate = False,
     thru: Thru = None,
     limits: LimitsFile = None,
     report: Report = None,
@@ -116,7 +126,17 @@ def compare(
     """
     from butlerlab.cli import show
 
-    lot = butlerlab.compare(*paths, design=design, frequency=frequency, map=mapping, thru=thru, limits=limits)
+    lot = butlerlab.compare(
+        *paths,
+        design=design,
+        frequency=frequency,
+        map=mapping,
+        thru=thru,
+        limits=limits,
+        centre=centre,
+        spacing=spacing,
+        conjugate=conjugate,
+    )
     _save(lot, report, export)
     unread = [butlerlab.Finding("not-read", reason) for reason in lot.units["error"].dropna()]
     show.as_json(lot.to_json(), unread) if json else show.comparison(lot)
@@ -126,14 +146,18 @@ def compare(
 def predict_yield(
     limits: Annotated[Path, Option(metavar="FILE", help="The limits to meet.")],
     design: DesignName = None,
+    centre: Centre = None,
+    spacing: Spacing = None,
     trials: Annotated[int, Option(help="How many units to simulate.")] = 500,
     seed: int = 1,
     phase_balance_deg: Annotated[float, Option(help="Of each coupler, plus or minus.")] = 3.0,
     amplitude_balance_db: Annotated[float, Option(help="Of each coupler, plus or minus.")] = 0.3,
-    loss_db: Annotated[float, Option(help="Of each coupler, at most.")] = 0.25,
-    cable_mm: Annotated[float, Option(help="Of each inner cable, plus or minus.")] = 0.05,
+    loss_db: Annotated[float, Option(help="Of each bought coupler, at most.")] = 0.25,
+    cable_mm: Annotated[float, Option(help="Of each cable and printed line, plus or minus.")] = 0.05,
+    permittivity_percent: Annotated[float, Option(help="Of a board's laminate, plus or minus.")] = 1.5,
+    etch_um: Annotated[float, Option(help="Of the width of a board's tracks, plus or minus.")] = 12.0,
 ) -> None:
-    """Predict the yield from coupler and cable tolerances.
+    """Predict the yield from the tolerances of the design's parts.
 
     \b
     Example: butlerlab yield --limits data/limits-planar-2x2.toml --cable-mm 0.3
@@ -150,5 +174,31 @@ def predict_yield(
             amplitude_balance_db=amplitude_balance_db,
             loss_db=loss_db,
             cable_mm=cable_mm,
+            permittivity_percent=permittivity_percent,
+            etch_um=etch_um,
+            centre=centre,
+            spacing=spacing,
         )
     )
+
+
+def design(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="The design to write out.")] = None,
+    centre: Centre = None,
+    spacing: Spacing = None,
+    out: Annotated[Path | None, Option(metavar="FILE", help="A new file. [default: the terminal]")] = None,
+) -> None:
+    """List the shipped designs, or write one to edit.
+
+    \b
+    Example: butlerlab design linear-4 --centre 2.45GHz --out board.toml
+    Next: butlerlab analyze unit.s8p --design board.toml
+    """
+    if name is not None:
+        text = butlerlab.write_design(name, out, centre=centre, spacing=spacing)
+        print(f"Wrote {out}. Edit it, then use it with --design {out}" if out else text.rstrip())
+    elif centre or spacing or out:
+        raise butlerlab.InputError(f"name the design to write: one of {', '.join(butlerlab.list_designs())}.")
+    else:
+        for shipped, description in butlerlab.list_designs().items():
+            print(f"{shipped:<14}{description}")

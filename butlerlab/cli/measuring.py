@@ -18,9 +18,9 @@ BenchFile = Annotated[Path, Option("--bench", metavar="FILE", help="The bench fi
 RunFolder = Annotated[Path, Argument(metavar="RUN", help="The run folder.")]
 Yes = Annotated[bool, Option("--yes", "-y", help="Accept every prompt.")]
 WireLog = Annotated[Path | None, Option(metavar="FILE", help="Record the traffic with the instruments.")]
-DesignName = Annotated[
-    str | None, Option(metavar="NAME|FILE", help="planar-2x2, linear-4, linear-8, hybrid-90, or a file.")
-]
+DesignName = Annotated[str | None, Option(metavar="NAME|FILE", help="One that `butlerlab design` lists, or a file.")]
+Centre = Annotated[str | None, Option(metavar="F", help="Move the design to this centre, like 28GHz.")]
+Spacing = Annotated[str | None, Option(metavar="0.5|61mm", help="Of the antennas, in wavelengths or as a length.")]
 
 
 class Kind(StrEnum):
@@ -65,6 +65,8 @@ def init(
     port: Annotated[str, Option(help="The turntable's serial port.")] = "COM3",
     switch: Annotated[str | None, Option(metavar="MODEL", help="minicircuits, scpi or none.")] = None,
     design: DesignName = None,
+    centre: Centre = None,
+    spacing: Spacing = None,
 ) -> None:
     """Write a commented bench file, simulated by default.
 
@@ -72,7 +74,16 @@ def init(
     Example: butlerlab init --vna TCPIP0::192.0.2.1::hislip0::INSTR --turntable grbl --port COM3
     Next: edit the file, then run butlerlab check
     """
-    butlerlab.init_bench(file, vna=vna, turntable=turntable, port=port, switch=switch, design=design or "planar-2x2")
+    butlerlab.init_bench(
+        file,
+        vna=vna,
+        turntable=turntable,
+        port=port,
+        switch=switch,
+        design=design or "planar-2x2",
+        centre=centre,
+        spacing=spacing,
+    )
     print(f"Wrote {file}{'' if vna else ', with simulated instruments'}. Next: butlerlab check --bench {file}")
 
 
@@ -86,6 +97,9 @@ def simulate(
     turntable: Annotated[str | None, Option(help="grbl, grblhal, vxm, emcenter, d6050 or none.")] = None,
     switch: Annotated[str | None, Option(help="minicircuits, scpi, or none to move the cables by hand.")] = None,
     design: DesignName = None,
+    centre: Centre = None,
+    spacing: Spacing = None,
+    unit: Annotated[str | None, Option(help="typical, ideal, or circuit to build it part by part.")] = None,
     matrix: Annotated[Path | None, Option(metavar="FILE", help="Simulate this measured matrix.")] = None,
     time_scale: Annotated[
         float | None, Option(help="0 is instant (the default), 1 real time, 5 five times faster.")
@@ -106,12 +120,13 @@ def simulate(
         "turntable": turntable,
         "switch": switch,
         "matrix": matrix,
+        "unit": unit,
     }
     given |= {"time_scale": time_scale, "seed": seed, "noise": noise, "pty": pty or None}
     settings = {key: value for key, value in given.items() if value is not None}
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with (
-        butlerlab.simulate(bench, design=design, write_bench=write_bench, **settings),
+        butlerlab.simulate(bench, design=design, write_bench=write_bench, centre=centre, spacing=spacing, **settings),
         contextlib.suppress(KeyboardInterrupt),
     ):
         print(

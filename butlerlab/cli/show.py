@@ -64,10 +64,14 @@ def as_json(text: str, findings: Sequence[Finding]) -> None:
 
 def analysis(result: Analysis) -> None:
     say(tables.heading(result) + f" ({_SIMULATED})" * result.simulated, "bold")
+    if basis := tables.design_basis(result):
+        say(basis)
     parts = (
         tables.assignment,
         tables.paths,
+        tables.steps,
         tables.summary,
+        tables.bandwidths,
         tables.beams,
         tables.attribution,
         tables.trim,
@@ -156,5 +160,6 @@ def prediction(result: YieldPrediction) -> None:
         [r.limit, f"{r.bound:g}", f"{r.yield_fraction:.1%}", number(r.worst_95)] for r in result.limits.itertuples()
     ]
     _tables([TextTable("Each limit alone", ["Limit", "Bound", "Yield", "Bound for 95 %"], rows)])
+    _findings(result.findings)
     low, high = result.interval
     say(f"\nYield of {result.trials} SIMULATED units: {result.yield_fraction:.1%} ({low:.1%} to {high:.1%}).", "bold")

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from butlerlab.model.limits import Limits
 from butlerlab.model.settings import Frequency, NotNegative, Positive, Settings
 from butlerlab.model.simulation import Simulation
+from butlerlab.model.units import parse_spacing
 
 MAX_POINTS = 200_001
 MAX_ANGLES = 36_001
@@ -103,6 +104,8 @@ class Bench(Settings):
     """A bench file. With `[simulation]` and no `[vna]`, the instruments are simulated inside the process."""
 
     design: str = "planar-2x2"
+    centre: Frequency | None = None
+    spacing: float | str | None = None
     vna: VnaSettings | None = None
     sweep: SweepSettings = SweepSettings()
     turntable: TurntableSettings | None = None
@@ -115,6 +118,8 @@ class Bench(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.spacing is not None:
+            parse_spacing(self.spacing)
         if self.vna is None and (self.simulation is None or self.turntable or self.switch):
             raise ValueError('there is no [vna] table. Add one with resource = "TCPIP0::...", or run `butlerlab init`')
         if self.vna and self.sweep.power_dbm is not None and self.sweep.power_dbm > self.vna.max_power_dbm:

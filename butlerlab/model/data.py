@@ -10,6 +10,7 @@ import numpy as np
 
 from butlerlab.model.bench import ChamberSettings, UncertaintySettings
 from butlerlab.model.design import Design
+from butlerlab.model.errors import InputError
 from butlerlab.model.limits import Limits
 from butlerlab.model.units import UNKNOWN, Complexes, Flags, Floats
 
@@ -25,6 +26,8 @@ class Finding:
     code: str
     message: str
     severity: Literal["fault", "warning", "info"] = "warning"
+    parts: tuple[str, ...] = ()
+    """Every port, antenna and part of the design that it may be about, ties included."""
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,10 @@ class Sweep:
     @property
     def known(self) -> Flags:
         return np.asarray(~np.isnan(self.s).all(axis=0))
+
+    def at_rows(self, rows: np.ndarray) -> Sweep:
+        """At these of its frequencies alone."""
+        return replace(self, frequency_hz=self.frequency_hz[rows], s=self.s[rows])
 
     def part(self, ports: Sequence[int]) -> Sweep:
         """These ports alone, in this order."""
@@ -143,6 +150,10 @@ class Dataset:
     """Everything read about one unit, before any correction. Several path sets are repeats."""
 
     design: Design
+    is_design_named: bool = True
+    """By the user or by a run. Otherwise `design` only gives the labels."""
+    refusal: InputError | None = None
+    """Why the data could not be read as a 4x4. It stands unless the data proves to be of a shipped design."""
     paths: list[PathSet] = field(default_factory=list)
     beams: Scan | None = None
     elements: Scan | None = None

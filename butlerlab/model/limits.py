@@ -18,6 +18,7 @@ class Limits(Settings):
     band: tuple[Frequency, Frequency] | None = None
     max_phase_error_deg: NotNegative | None = None
     max_fitted_error_deg: NotNegative | None = None
+    max_step_error_deg: NotNegative | None = None
     max_imbalance_db: NotNegative | None = None
     max_excess_loss_db: NotNegative | None = None
     min_return_loss_db: NotNegative | None = None

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from butlerlab.model.circuit import Laminate
 from butlerlab.model.settings import NotNegative, Positive, Settings
 
 
@@ -25,7 +26,7 @@ class Leakage(Settings):
 
 
 class Simulation(Settings):
-    """The `[simulation]` table of a bench file. Faults are keyed by port, antenna or cable name."""
+    """The `[simulation]` table of a bench file. Faults are keyed by the name of a port, an antenna or a part."""
 
     vna: str = "pna"
     vna_ports: Literal[2, 4] = 2
@@ -39,13 +40,22 @@ class Simulation(Settings):
     connector_deg: NotNegative = 0.0
     drift_deg: float = 0.0
 
-    unit: Literal["typical", "ideal"] = "typical"
+    unit: Literal["typical", "ideal", "circuit"] = "typical"
     matrix: str | None = None
     cable_mm: dict[str, float] = Field(default_factory=dict)
     offset_deg: dict[str, float] = Field(default_factory=dict)
     loss_db: dict[str, float] = Field(default_factory=dict)
     dead_paths: tuple[tuple[str, str], ...] = ()
     exchanges: tuple[tuple[str, str], ...] = ()
+
+    # These need unit = "circuit".
+    board: Laminate | None = None
+    permittivity_percent: Annotated[float, Field(ge=-50, le=100)] = 0.0
+    track_mm: dict[str, float] = Field(default_factory=dict)
+    split_db: dict[str, Annotated[float, Field(ge=-20, le=20)]] = Field(default_factory=dict)
+    series_pf: dict[str, Positive] = Field(default_factory=dict)
+    shunt_pf: dict[str, Positive] = Field(default_factory=dict)
+    series_ohm: dict[str, Positive] = Field(default_factory=dict)
 
     coupling: bool = True
     element_offset_deg: dict[str, float] = Field(default_factory=dict)

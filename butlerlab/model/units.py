@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,8 @@ LIGHT_M_S = 299_792_458.0
 UNKNOWN = complex(math.nan, math.nan)
 FREQUENCY_UNITS = {"": 1.0, "hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 _TIME_UNITS = {"ps": 1e-12, "ns": 1e-9, "us": 1e-6, "s": 1.0}
+_LENGTH_UNITS = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4, "mil": 0.0254}
+_MOST_WAVELENGTHS = 4.0  # a larger spacing is a length that lacks its unit
 
 
 def _quantity(value: object, units: Mapping[str, float], kind: str) -> float:
@@ -43,11 +46,29 @@ def parse_time(value: object) -> float:
     return sign * _quantity(str(value).removeprefix("-"), _TIME_UNITS, "a time. Write it like 88ns")
 
 
-def format_frequency(frequency_hz: float) -> str:
+@dataclass(frozen=True)
+class Spacing:
+    """The distance between neighbouring antennas: in millimetres, or else in wavelengths at the design's centre."""
+
+    size: float
+    in_mm: bool
+
+
+def parse_spacing(value: object) -> Spacing:
+    """From a number of wavelengths, or from text such as '61mm'."""
+    kind = "a spacing. Write wavelengths like 0.5, or a length like 61mm"
+    in_mm = str(value).strip().lower().endswith(tuple(_LENGTH_UNITS))
+    size = _quantity(value, _LENGTH_UNITS if in_mm else {"": 1.0}, kind)
+    if not 0 < size <= (1e5 if in_mm else _MOST_WAVELENGTHS):
+        raise InputError(f"{value!r} is not {kind}")
+    return Spacing(size, in_mm)
+
+
+def format_frequency(frequency_hz: float, digits: int = 7) -> str:
     for unit in ("GHz", "MHz", "kHz"):
         if frequency_hz >= FREQUENCY_UNITS[unit.lower()]:
-            return f"{frequency_hz / FREQUENCY_UNITS[unit.lower()]:.7g} {unit}"
-    return f"{frequency_hz:.7g} Hz"
+            return f"{frequency_hz / FREQUENCY_UNITS[unit.lower()]:.{digits}g} {unit}"
+    return f"{frequency_hz:.{digits}g} Hz"
 
 
 def db(field: ArrayLike) -> Floats:

@@ -18,6 +18,7 @@ from butlerlab._version import __version__
 from butlerlab.analysis.lot import Comparison
 from butlerlab.analysis.result import Analysis
 from butlerlab.model.errors import InputError
+from butlerlab.model.units import format_frequency
 from butlerlab.report import beam_plots, path_plots, tables
 from butlerlab.report.style import render
 from butlerlab.report.tables import TextTable
@@ -49,7 +50,12 @@ def _shades(result: Analysis) -> dict[tuple[int, int], str]:
 def _provenance(result: Analysis) -> list[TextTable]:
     done = result.processing
     steps = [["thru", "applied" if done["thru"] else "none"], ["levels", done["levels"]]]
-    steps += [["map", ", ".join(f"{a}={b}" for a, b in done["map"].items())]] * bool(done["map"])
+    if done["design_centre_hz"]:
+        steps.append(["design", f"{result.design}, centred at {format_frequency(done['design_centre_hz'])}"])
+    if done["map"]:
+        steps.append(["map", ", ".join(f"{a}={b}" for a, b in done["map"].items())])
+    if done["conjugate"]:
+        steps.append(["sign of the paths' phases", "reversed"])
     steps += [
         [f"gate of the {kind}", f"{start:.1f} to {stop:.1f} ns"] for kind, (start, stop) in done["gates_ns"].items()
     ]
@@ -84,6 +90,12 @@ def unit_sections(result: Analysis) -> list[Section]:
     return [
         Section("Limits", [tables.limits(result)]),
         Section("Paths", [tables.paths(result), tables.summary(result)], over_band * swept, _shades(result)),
+        Section(
+            "Phase steps",
+            [tables.steps(result)],
+            [(path_plots.plot_steps, {"error": e}) for e in (False, True) if swept],
+        ),
+        Section("Bandwidths", [tables.bandwidths(result)]),
         Section("Return loss and isolation", tables.ports(result), of_ports * swept),
         Section(
             "Beams", [tables.beams(result)], [(beam_plots.plot_beams, {"polar": polar}) for polar in (True, False)]
@@ -132,6 +144,7 @@ def unit_report(result: Analysis) -> str:
         verdict=tables.verdict(result),
         state=state,
         findings=result.findings,
+        basis=tables.design_basis(result),
     )
 
 

@@ -71,7 +71,7 @@ def _path_styles(result: Analysis) -> tuple[list[tuple[str, Any]], list[_Key]]:
 def plot_gain(result: Analysis, ax: Axes | None = None) -> Axes:
     """Each path's gain against frequency. The limit is that on a port's mean loss."""
     styles, keys = _path_styles(result)
-    ideal_db = float(np.mean(20 * np.log10(np.abs(result._detail.design.weights))))
+    ideal_db = float(result._detail.design.ideal_db.mean())
     bounds = [ideal_db - loss for loss in _bound(result, "max_excess_loss_db")]
     drawn, more = _over_frequency(result, ax, _band(result).gain_db, styles, "Gain (dB)", bounds)
     return finish(drawn, "Gain of each path", result.simulated, keys + more)
@@ -88,6 +88,24 @@ def plot_phase_error(result: Analysis, ax: Axes | None = None, *, fitted: bool =
     values = band.fitted_error_deg if fitted else band.error_deg
     drawn, more = _over_frequency(result, ax, values, styles, "Phase error (°)", bounds)
     return finish(drawn, "Fitted phase error" if fitted else "Phase error", result.simulated, keys + more)
+
+
+def plot_steps(result: Analysis, ax: Axes | None = None, *, error: bool = False) -> Axes:
+    """The phase between adjacent antennas against frequency, over its ideal in grey; or its `error`."""
+    band, design = _band(result), result._detail.design
+    dashes = [DASHES[index % len(DASHES)] for index in range(len(design.adjacent))]
+    styles = [(colour(result, port), style) for port in design.ports for style in dashes]
+    keys: list[_Key] = [(port, colour(result, port), "-") for port in design.ports]
+    if len(dashes) <= len(DASHES):
+        keys += [(f"{a} to {b}", GREY, style) for (a, b), style in zip(design.adjacent, dashes, strict=True)]
+    if error:
+        bounds = [sign * bound for bound in _bound(result, "max_step_error_deg") for sign in (1, -1)]
+        drawn, more = _over_frequency(result, ax, band.step_error_deg, styles, "Step error (°)", bounds)
+        return finish(drawn, "Error of the phase between adjacent antennas", result.simulated, keys + more)
+    drawn, _ = _over_frequency(result, ax, band.step_deg, styles, "Phase step (°)", [])
+    for ideal_deg in result.steps["ideal_deg"].dropna().unique():
+        drawn.axhline(ideal_deg, color=GREY, linewidth=0.6, zorder=1)
+    return finish(drawn, "Phase between adjacent antennas", result.simulated, keys)
 
 
 def plot_return_loss(result: Analysis, ax: Axes | None = None) -> Axes:

@@ -18,6 +18,7 @@ _SUMMARY = {
     "rms_error_deg": ("RMS phase error", "°"),
     "max_fitted_error_deg": ("Largest fitted error", "°"),
     "rms_fitted_error_deg": ("RMS fitted error", "°"),
+    "max_step_error_deg": ("Largest step error", "°"),
     "mean_gain_db": ("Mean gain", " dB"),
     "excess_loss_db": ("Excess loss", " dB"),
     "max_imbalance_db": ("Largest imbalance", " dB"),
@@ -49,10 +50,18 @@ def heading(result: Analysis) -> str:
     foreign = set(result.cuts["source"]) == {"measured"} and result.paths.empty  # no design was held against them
     parts = [
         result.serial,
-        "Patterns" if foreign else result.design,
+        "Patterns" if foreign else result.design or "No design",
         result.frequency_hz and format_frequency(result.frequency_hz),
     ]
     return ", ".join(str(part) for part in parts if part)
+
+
+def design_basis(result: Analysis) -> str:
+    error_deg = result.summary["recognised_rms_deg"]
+    if math.isnan(error_deg) or any(finding.code == "design-recognised" for finding in result.findings):
+        return ""
+    allowing = ", once the findings are allowed for" if any(f.severity == "fault" for f in result.findings) else ""
+    return f"The design was recognised from the data, which fits it to {error_deg:.1f}° RMS{allowing}."
 
 
 def verdict(result: Analysis) -> str:
@@ -73,12 +82,15 @@ def paths(result: Analysis) -> TextTable:
     cells = {}
     for row in result.paths.itertuples():
         phase_deg = row.phase_deg if math.isnan(row.relative_deg) else row.relative_deg
-        parts = [] if math.isnan(phase_deg) else [f"{number(phase_deg)}° ({number(row.error_deg, signed=True)})"]
+        error = f" ({number(row.error_deg, signed=True)})" if result.design else ""
+        parts = [] if math.isnan(phase_deg) else [f"{number(phase_deg)}°{error}"]
         parts += [] if math.isnan(row.gain_db) else [f"{number(row.gain_db)} dB"]
         cells[row.port, row.antenna] = "\n".join(parts) or "not measured"
     rows = [[antenna, *(cells[port, antenna] for port in design.ports)] for antenna in design.antennas] if cells else []
     note = "Phase relative to each port's path of ideal phase 0, its error in brackets, and gain."
-    if (widest := result.paths["error_interval_deg"].max()) > 0:
+    if result.design is None:
+        note = f"Phase relative to each port's path to {design.antennas[0]}, and gain."
+    elif (widest := result.paths["error_interval_deg"].max()) > 0:
         note += f" Each error is good to ±{max(widest, 0.01):.2f}° or better (95 %), apart from the calibration"
         note += "." if result.processing["connector_deg"] else " and the connectors."
     return TextTable("Paths", ["", *design.ports], rows, note=note)
@@ -90,7 +102,43 @@ def summary(result: Analysis) -> TextTable:
         for key, (name, unit) in _SUMMARY.items()
         if not math.isnan(result.summary[key])
     ]
-    return TextTable("Summary", ["Figure", "Value"], [[name, number(value) + unit] for name, value, unit in known])
+    rows = [[name, number(value) + unit] for name, value, unit in known]
+    for key, name in (("centre_hz", "Centre of its parts"), ("best_frequency_hz", "Best frequency")):
+        if not math.isnan(result.summary[key]):
+            rows.append([name, format_frequency(result.summary[key], 4)])
+    return TextTable("Summary", ["Figure", "Value"], rows)
+
+
+def steps(result: Analysis) -> TextTable:
+    table = result.steps
+    ports, rows = list(dict.fromkeys(table["port"])), []
+    if table["step_deg"].notna().any():
+        for (first, second), pair in table.groupby(["from_antenna", "to_antenna"], sort=False):
+            cells = [
+                number(row.step_deg, 1)
+                + ("" if math.isnan(row.error_deg) else f" ({number(row.error_deg, 1, signed=True)})")
+                for row in pair.itertuples()
+            ]
+            rows.append([f"{first} to {second}", *cells])
+    note = "In degrees, with the error in brackets." if result.design else "In degrees."
+    return TextTable("Phase between adjacent antennas", ["", *ports], rows, note=note)
+
+
+def bandwidths(result: Analysis) -> TextTable:
+    rows = []
+    for row in result.bandwidths.itertuples():
+        bound = {"phase": "steps within ±{:g}°", "balance": "within {:g} dB"}.get(row.figure, "{:g} dB or more")
+        band = ["-", "-", "none"]
+        if not math.isnan(row.low_hz):
+            at_least = "at least " if row.reaches_edge else ""
+            band = [
+                format_frequency(row.low_hz, 4),
+                format_frequency(row.high_hz, 4),
+                f"{at_least}{row.width_percent:.1f} %",
+            ]
+        rows.append([row.figure.capitalize(), bound.format(row.bound), *band])
+    note = "Each holds for everything that was measured. A limits file sets other bounds."
+    return TextTable("Bandwidths", ["Figure", "Bound", "From", "To", "Width"], rows, 2, note)
 
 
 def beams(result: Analysis) -> TextTable:

@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
+import re
 import tomllib
-from importlib import resources
 from os import PathLike
 from pathlib import Path
 from typing import TypeVar
 
 import tomli_w
 
+from butlerlab.model import shipped
 from butlerlab.model.bench import Bench
-from butlerlab.model.design import Design
+from butlerlab.model.design import Design, shipped_design
 from butlerlab.model.errors import InputError
 from butlerlab.model.limits import Limits
 from butlerlab.model.settings import Settings
+from butlerlab.model.units import parse_frequency, parse_spacing
 from butlerlab.storage.text import plain, read_text
 
 S = TypeVar("S", bound=Settings)
-_DESIGNS = resources.files("butlerlab.model") / "designs"
 
 
 def _read(kind: type[S], path: Path) -> S:
@@ -36,18 +37,40 @@ def _read(kind: type[S], path: Path) -> S:
 
 
 def design_names() -> list[str]:
-    return sorted(entry.name.removesuffix(".toml") for entry in _DESIGNS.iterdir())
+    return list(shipped.DESCRIPTIONS)
 
 
-def load_design(design: str | PathLike[str] | Design = "planar-2x2") -> Design:
-    """A shipped design by its name, or a design file."""
+def load_design(
+    design: str | PathLike[str] | Design = "planar-2x2",
+    *,
+    centre: float | str | None = None,
+    spacing: float | str | None = None,
+) -> Design:
+    """A shipped design by its name, or a design file.
+
+    `centre`, like "28GHz", moves it to another band. `spacing` is that of its antennas: 0.5 wavelengths, or "61mm".
+    """
     if isinstance(design, Design):
-        return design
-    if (name := str(design).lower()) in design_names():
-        return Design.from_dict(tomllib.loads((_DESIGNS / f"{name}.toml").read_text("utf-8")))
-    if not Path(design).is_file():
-        raise InputError(f"design {str(design)!r} is no file, and none of {', '.join(design_names())}.")
-    return _read(Design, Path(design))
+        loaded = design
+    elif (name := str(design).lower()) in design_names():
+        loaded = shipped_design(name)
+    elif Path(design).is_file():
+        loaded = _read(Design, Path(design))
+    else:
+        why = " A Butler matrix of hybrids has 2, 4, 8, ... ports." if re.fullmatch(r"linear-\d+", name) else ""
+        raise InputError(f"design {str(design)!r} is no file, and none of {', '.join(design_names())}.{why}")
+    return loaded.moved(parse_centre(centre), None if spacing is None else parse_spacing(spacing))
+
+
+def parse_centre(centre: float | str | None) -> float | None:
+    centre_hz = None if centre is None else parse_frequency(centre)
+    if centre_hz is not None and not 1e5 <= centre_hz <= 1e12:
+        raise InputError(f"the centre {centre!r} is not between 100 kHz and 1000 GHz. Give its unit, like 28GHz.")
+    return centre_hz
+
+
+def design_of(bench: Bench) -> Design:
+    return load_design(bench.design, centre=bench.centre, spacing=bench.spacing)
 
 
 def load_limits(limits: str | PathLike[str] | Limits) -> Limits:

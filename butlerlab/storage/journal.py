@@ -14,7 +14,7 @@ from typing import Any
 from butlerlab.model.errors import InputError
 from butlerlab.storage.text import read_text
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST, JOURNAL, HEARTBEAT = "manifest.json", "journal.jsonl", ".alive"
 Record = dict[str, Any]
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from butlerlab.model.data import NO_FREQUENCY, Connection, Finding, Sweep
 from butlerlab.model.design import Design
-from butlerlab.model.errors import InputError
+from butlerlab.model.errors import InputError, OtherLabels
 from butlerlab.model.units import FREQUENCY_UNITS, UNKNOWN, Complexes, Floats, from_polar
 from butlerlab.storage.columns import Column, combine, find, frequencies, part_of, words_of
 from butlerlab.storage.grid import BLANKS, Grid
@@ -46,7 +46,7 @@ def read_long(table: Table, columns: list[Column], design: Design, notes: list[F
                 known[key] = resolve_label(key[1], design, side)
             if (label := known[key]) not in side:
                 problem = f"{key[1][:40]!r} is none of {', '.join(side)}. Correct it, or choose another design."
-                raise table.error(row, problem)
+                raise OtherLabels(str(table.error(row, problem)))
             ends.append(str(label))
         first = rows[ends[0], ends[1]].setdefault(frequency_hz[row], row)
         if first != row and not np.array_equal(values[first], values[row], equal_nan=True):
@@ -102,7 +102,7 @@ def read_matrix(grids: list[Grid], design: Design, notes: list[Finding]) -> list
                 for index, values in numbers:
                     label, heading = across[index]
                     if down is None or (down in design.ports) == (label in design.ports):
-                        raise InputError(
+                        raise OtherLabels(
                             f"{grid.name}, line {number}: {lead[:40]!r} is not a row of design {design.name}. "
                             "Correct it, or choose another design."
                         )

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 
+from butlerlab.model import shipped
 from butlerlab.model.data import Connection, Dataset, Finding, PathSet, Pattern, Scan, Sweep
-from butlerlab.model.errors import InputError
+from butlerlab.model.errors import InputError, OtherLabels
 from butlerlab.storage import names
-from butlerlab.storage.config import design_names, load_design
 from butlerlab.storage.files import Content, Unrecognised, read_file
 from butlerlab.storage.journal import MANIFEST
 from butlerlab.storage.pattern_table import build_pattern
@@ -167,7 +167,7 @@ class Collector:
         if stated := self._meaning(name):
             ends = [names.resolve_label(end, self._design) for end in re.split(r"[:>]", stated)]
             if len(ends) != 2 or not (ends[0] and ends[1]):
-                raise InputError(f"{stated!r} is no pair of {', '.join(self._design.labels)}. {_ASSIGN.format(name)}")
+                raise OtherLabels(f"{stated!r} is no pair of {', '.join(self._design.labels)}. {_ASSIGN.format(name)}")
             return ends[0], ends[1]
         whole_name = Path(name).with_suffix("").as_posix()
         return names.path_in(Path(name).stem, self._design) or names.path_in(whole_name, self._design)
@@ -178,15 +178,16 @@ class Collector:
         for name in sorted(loose, key=lambda name: not self._meaning(name)):
             count = _ports_used(loose[name])
             if count > 2:
-                fitting = [other for other in design_names() if len(load_design(other).labels) == count]
+                fitting = shipped.names_of_size(count // 2, count - count // 2)
                 remedy = f"Try --design {' or '.join(fitting)}" if fitting else "Give its design with --design"
-                raise InputError(
+                raise OtherLabels(
                     f"{name} has {count} ports, and design {design.name} has {len(design.labels)}. "
-                    f"{remedy}, or look at the file with `butlerlab inspect`."
+                    f"{remedy}, or look at the file with `butlerlab inspect`.",
+                    len(loose[name].known),
                 )
             path, sweep = self._path_of(name), _two_port(name, loose[name])
             if path is None or (path[0] == path[1]) != (count == 1):
-                raise InputError(f"the name {name} does not tell which path it is. {_ASSIGN.format(name)}")
+                raise OtherLabels(f"the name {name} does not tell which path it is. {_ASSIGN.format(name)}")
             ports = path[:count]
             if ports in connections:
                 other = connections[ports].name
@@ -198,7 +199,7 @@ class Collector:
             self.dataset.assignment[name] = " -> ".join(ports)
         if not any(len({port in design.ports for port in ports}) == 2 for ports in connections):
             name = next(iter(loose))
-            raise InputError(
+            raise OtherLabels(
                 f"read as port numbers, names such as {name} give no path from a port to an antenna, and they "
                 f"could be meant in more than one other way. {_ASSIGN.format(name)} For one coupler, "
                 "add --design hybrid-90."

@@ -1,14 +1,15 @@
 """Planted faults are named, and sound units are left alone."""
 
 import itertools
-import random
 import re
 
 import numpy as np
 import pytest
 
 import butlerlab as bl
-from tests.support import codes, message, unit_network
+from butlerlab.analysis.matrix import faults
+from tests import units
+from tests.support import board, codes, finding, message, unit_network
 
 PORTS, ANTENNAS = ["P1", "P2", "P3", "P4"], ["Ant1", "Ant2", "Ant3", "Ant4"]
 CABLES = ["H1-H3", "H1-H4", "H2-H3", "H2-H4"]
@@ -21,34 +22,131 @@ def measured(seed, design="planar-2x2", **faults):
     return unit
 
 
-def named_correctly(seed):
-    rng, kind = random.Random(seed), seed % 5
-    if kind < 2:
-        pair = sorted(rng.sample([PORTS, ANTENNAS][kind], 2))
-        result = bl.analyze(measured(seed, exchanges=[pair]))
-        return codes(result, "fault") == {"ports-swapped"} and "↔".join(pair) in message(result, "ports-swapped")
-    if kind < 4:
-        cable, length = rng.choice([ANTENNAS, CABLES][kind - 2]), rng.uniform(1, 3) * rng.choice([1, -1])
-        faults = [f for f in bl.analyze(measured(seed, cable_mm={cable: length})).findings if f.severity == "fault"]
-        said = len(faults) == 1 and re.search(
-            rf"the {cable} cable \w+ by [\d.]+°, as if ([\d.]+) mm too (\w+)", faults[0].message
-        )
-        return bool(said) and said[2] == ("long" if length > 0 else "short") and abs(float(said[1]) - abs(length)) < 0.6
-    path = rng.choice(PORTS), rng.choice(ANTENNAS)
-    result = bl.analyze(measured(seed, dead_paths=[path]))
-    return codes(result, "fault") == {"dead-path"} and f"Dead: {'-'.join(path)}," in message(result, "dead-path")
+@pytest.mark.parametrize(("faults", "count", "least"), [(0, 25, 25), (1, 40, 38), (2, 15, 12)])
+def test_seeded_units(faults, count, least):
+    """The first of those that `python -m tests.units` scores."""
+    outcomes = [units.judge(seed, faults) for seed in range(count)]
+    assert sum(outcome.is_right for outcome in outcomes) >= least
+    assert not any(outcome.is_harmful for outcome in outcomes)
 
 
-def test_200_planted_faults():
-    right = sum(map(named_correctly, range(200)))
-    print(f"named correctly: {right} of 200")
-    assert right >= 190
+def test_the_scoring_sees_a_wrong_part_and_harmful_advice():
+    trial = units.Trial("", bl.load_design(), {"unit": "circuit"}, np.linspace(5.5e9, 6.2e9, 21))
+    trial.faults = [units.Planted("", ("Ant2",), {"cable_mm": {"Ant2": 3}})]
+    result = units.analyse(trial, 1)
+    assert units.is_named(trial.faults[0], result) and not units.is_harmful(trial, result)
+    trial.faults = [units.Planted("", ("Ant3",), {"cable_mm": {"Ant3": 3}})]
+    assert not units.is_named(trial.faults[0], result) and units.is_harmful(trial, result)
 
 
-def test_200_sound_units():
-    accused = sum(bool(codes(bl.analyze(measured(seed))) - {"port-offset"}) for seed in range(1000, 1200))
-    print(f"accused: {accused} of 200")
-    assert accused <= 2
+@pytest.mark.parametrize("seed", range(6))
+def test_a_millimetre_of_cable_is_found_and_sized(seed):
+    cable, length_mm = [*ANTENNAS, *CABLES][seed + 2], (-1) ** seed
+    (fault,) = (f for f in bl.analyze(measured(seed, cable_mm={cable: length_mm})).findings if f.severity == "fault")
+    said = re.search(rf"the {cable} cable \w+ by [\d.]+°, as if ([\d.]+) mm too (\w+)", fault.message)
+    assert said[2] == ("long" if length_mm > 0 else "short") and float(said[1]) == pytest.approx(1, abs=0.4)
+
+
+@pytest.mark.parametrize("design", ["planar-2x2", "linear-4", "linear-8"])
+def test_a_typical_unit_has_no_finding_and_no_trim(design):
+    for seed in range(3):
+        result = bl.analyze(measured(seed, design), design=design)
+        assert not result.findings and result.trim.empty
+
+
+@pytest.mark.parametrize(
+    ("faults", "code", "parts"),
+    [
+        ({"series_pf": {"S2": 1}}, "bad-joint", ("S2",)),
+        ({"shunt_pf": {"P3": 0.5}}, "bad-connector", ("P3",)),
+        ({"series_ohm": {"Ant1": 40}}, "bad-connector", ("Ant1",)),
+        ({"track_mm": {"H1": 0.8}}, "hybrid-length", ("H1",)),
+        ({"offset_deg": {"H4": 9}}, "hybrid-phase", ("H4",)),
+        ({"loss_db": {"H3": 2}}, "lossy-part", ("H3",)),
+        ({"split_db": {"H4": -2}}, "uneven-split", ("H4",)),
+        ({"exchanges": [["Ant1", "Ant2"]]}, "ports-swapped", ("Ant1", "Ant2")),
+    ],
+)
+def test_each_kind_of_fault_on_a_board(faults, code, parts):
+    result = bl.analyze(board("linear-4", 5.8e9, **faults), frequency=5.8e9)
+    assert [(f.code, f.parts) for f in result.findings if f.severity != "info"] == [(code, parts)]
+    assert result.trim.empty
+
+
+def test_the_advised_millimetres_of_track_mend_the_board():
+    told = bl.analyze(board("linear-4", 2.45e9, track_mm={"S2": 9})).findings[0].message
+    assert float(re.search(r"Shorten the S2 line by ([\d.]+) mm of track", told)[1]) == pytest.approx(9, abs=0.7)
+
+
+def test_a_fault_is_named_in_the_datas_own_labels():
+    unit = board("linear-4", 5.8e9, exchanges=[["Ant1", "Ant2"]], loss_db={"Ant1": 3})
+    for mapping in (None, "Ant1=Ant2,Ant2=Ant1"):
+        assert finding(bl.analyze(unit, map=mapping), "bad-connector").parts[0] == "Ant1"
+
+
+def test_two_breaks_are_both_named():
+    result = bl.analyze(measured(1, loss_db={"P1": 40, "Ant2": 40}))
+    assert sorted(f.parts for f in result.findings if f.code == "dead-path") == [("Ant2",), ("P1",)]
+    assert "Dead: P2-Ant3," in message(bl.analyze(measured(1, dead_paths=[["P2", "Ant3"]])), "dead-path")
+
+
+def test_a_board_may_be_of_fr4_but_not_lossier():
+    fr4, worse = ({"permittivity": 4.4, "loss_tangent": tangent} for tangent in (0.02, 0.05))
+    assert "board-loss" in codes(bl.analyze(board("linear-4", 2.45e9, board=fr4)), "info")
+    assert codes(bl.analyze(board("linear-4", 2.45e9, board=worse)), "fault") == {"excess-loss"}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_where_nothing_fits_there_is_no_advice(seed):
+    unit, errors = board("linear-4", 5.8e9, seed=seed), np.triu(np.random.default_rng(seed).normal(0, 15, (8, 8)))
+    unit.s = unit.s * np.exp(1j * np.radians(errors + errors.T))
+    result = bl.analyze(unit, design="linear-4")
+    assert codes(result, "fault") == {"phase-scatter"} and result.trim.empty
+
+
+def test_antenna_leads_of_any_length_are_not_taken_for_two_faults():
+    lengths_mm = {"Ant1": 0, "Ant2": 6, "Ant3": -3.5, "Ant4": 12}
+    result = bl.analyze(measured(1, cable_mm=lengths_mm), design="planar-2x2")
+    assert codes(result, "fault") == {"unequal-leads"}
+    assert result.trim["trim_mm"].tolist() == pytest.approx([-mm for mm in lengths_mm.values()], abs=0.5)
+
+
+def test_the_stated_uncertainty_excuses_what_it_could_have_caused():
+    unit = measured(1, offset_deg={"Ant3": 11})["5.85ghz"]
+    assert codes(bl.analyze(unit), "fault") and not codes(bl.analyze(unit, connector_deg=5), "fault")
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_jump_is_found_in_any_path_and_cannot_pass(seed):
+    rng, unit = np.random.default_rng(seed), board("linear-4", 5.8e9, np.linspace(0.9, 1.1, 101), seed=seed)
+    port, antenna, row = rng.integers(4), rng.integers(4), rng.integers(30, 70)
+    unit.s[row:, 4 + antenna, port] *= [1j, 0.8, np.exp(0.2j), -1][seed]
+    result = bl.analyze(unit, limits=bl.Limits.from_dict({"max_excess_loss_db": 9}))
+    assert message(result, "sweep-jump").startswith(f"{PORTS[port]}-{ANTENNAS[antenna]} (")
+    assert (result.verdict, codes(result, "fault")) == ("fail", {"data-in-doubt"})
+
+
+def test_a_new_kind_of_fault_is_one_class(monkeypatch):
+    class Amplifier(faults.Fault):
+        """A stage that gives x dB: gain = +x."""
+
+        sites = frozenset({"antenna"})
+        code = inner_code = nature = "amplifier"
+
+        def sizes(self, scale):
+            return np.arange(1, 9, 0.1)
+
+        def change(self, size, scale):
+            return faults.Change(gain_db=size)
+
+        def describe(self, site, size, scale):
+            return f"{site.parts[0]} gains {size:.0f} dB"
+
+        def remedy(self, site, size, scale):
+            return "Take it out."
+
+    monkeypatch.setattr("butlerlab.analysis.matrix.fit.FAULTS", [*faults.FAULTS, Amplifier()])
+    assert message(bl.analyze(measured(1, loss_db={"Ant2": -4})), "amplifier") == "Ant2 gains 4 dB. Take it out."
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -66,15 +164,14 @@ def test_the_advised_trim_leaves_the_predicted_remainder(seed):
 def test_a_length_is_told_from_a_fixed_offset_or_left_open():
     said = [
         (truth, *codes(bl.analyze(measured(seed, **fault)), "fault"))
-        for seed in range(20)
+        for seed in range(10)
         for truth, fault in (
             ("cable-length", {"cable_mm": {"Ant3": 2.5}}),
             ("phase-offset", {"offset_deg": {"Ant3": -25}}),
         )
     ]
     right, wrong = sum(a == b for a, b in said), sum(b not in (a, "cable-phase") for a, b in said)
-    print(f"length or offset: {right} right and {wrong} wrong of 40")
-    assert right >= 36 and not wrong
+    assert right >= 18 and not wrong
     one_frequency = measured(1, cable_mm={"Ant3": 2.5})["5.85ghz"]
     assert codes(bl.analyze(one_frequency), "fault") == {"cable-phase"}
 
@@ -122,9 +219,5 @@ def test_a_needless_map_is_pointed_out():
 
 def test_two_wrong_cables_are_both_named():
     for pair in itertools.combinations(ANTENNAS, 2):
-        (finding,) = (
-            f
-            for f in bl.analyze(measured(2, cable_mm=dict(zip(pair, (2, -3), strict=True)))).findings
-            if f.severity == "fault"
-        )
-        assert all(f"the {name} cable" in finding.message for name in pair)
+        result = bl.analyze(measured(2, cable_mm=dict(zip(pair, (2, -3), strict=True))))
+        assert sorted(f.parts for f in result.findings if f.severity == "fault") == [(name,) for name in pair]

@@ -146,7 +146,7 @@ def test_the_run_folder_opens_elsewhere_and_in_other_programs(chamber, tmp_path)
     assert all(pd.read_csv(file)["simulated"].all() for file in moved.rglob("*.csv"))
     manifest = json.loads((moved / "paths" / "manifest.json").read_text())
     assert (manifest["format"], manifest["serial"], manifest["simulated"], manifest["sweep"]["correction"]) == (
-        1,
+        2,
         "U1",
         True,
         "on",

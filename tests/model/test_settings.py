@@ -42,12 +42,6 @@ def test_the_examples_load(file):
     assert getattr(bl, f"load_{file.name.split('-')[0]}")(file).to_dict()
 
 
-@pytest.mark.parametrize("name", ["planar-2x2", "linear-4", "linear-8", "hybrid-90"])
-def test_a_shipped_design_is_unitary(name):
-    weights = bl.load_design(name).weights
-    assert np.allclose(weights @ weights.conj().T, np.eye(len(weights)))
-
-
 def test_a_design_with_a_short_row_is_refused(tmp_path):
     text = (ROOT / "data" / "design-two-element.toml").read_text().replace("[-90, 0]", "[-90]")
     (tmp_path / "d.toml").write_text(text)

@@ -61,7 +61,7 @@ def test_no_label_is_clipped_or_overlaps_and_simulated_data_is_marked(results):
                 assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max), (name, plot, text)
             for (first, one), (second, other) in itertools.combinations(boxes, 2):
                 assert not one.overlaps(other), (name, plot, first, second)
-    assert drawn == 14 + 2 + 2 + 4 + 4
+    assert drawn == 16 + 2 + 2 + 4 + 6
 
 
 def test_a_plot_draws_on_a_given_ax_in_each_beams_own_colour_and_saves(results, tmp_path):

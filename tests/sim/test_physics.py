@@ -9,7 +9,7 @@ import butlerlab as bl
 from butlerlab.analysis.beams.metrics import beam_metrics
 from butlerlab.model.simulation import Simulation
 from butlerlab.sim import array
-from butlerlab.sim.unit import Tolerances, hybrid
+from butlerlab.sim.bought import Tolerances, hybrid
 from butlerlab.sim.world import World
 from tests.support import unit_network
 

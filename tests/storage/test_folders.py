@@ -138,11 +138,19 @@ def test_a_run_of_format_1_opens_whole():
     assert "continuous-scan" in codes(result)
 
 
+def test_a_run_of_format_2_opens_whole():
+    """A board with its own circuit, moved to 2.45 GHz, with one hybrid splitting 3 dB unevenly. Never regenerate it."""
+    result = bl.analyze(ROOT / "tests" / "runs" / "format-2")
+    assert (result.serial, result.design, result.frequency_hz, result.verdict) == ("F2", "own-board", 2.45e9, "pass")
+    assert result.paths["gain_db"].count() == 16 and result.limits["limit"].tolist() == ["max_step_error_deg"]
+    assert [(f.code, f.parts) for f in result.findings if f.severity == "fault"] == [("uneven-split", ("Front1",))]
+
+
 def test_a_run_from_the_future_or_with_a_broken_manifest_is_refused(tmp_path):
     run = shutil.copytree(ROOT / "tests" / "runs" / "format-1" / "paths", tmp_path / "run")
     text = (run / "manifest.json").read_text()
     for spoilt, told in (
-        (text.replace('"format": 1', '"format": 2'), "Upgrade"),
+        (text.replace('"format": 1', '"format": 99'), "Upgrade"),
         (text[:200], "damaged"),
         (text.replace('"switched"', '"x"'), "damaged"),
     ):

@@ -40,6 +40,8 @@ def attribute(beams: Sequence[Beam]) -> pd.DataFrame:
 
 
 def explain(table: pd.DataFrame) -> list[Finding]:
+    if table.empty:
+        return []
     causes = dict(_CAUSES)
     if table["antennas"].isna().all():
         causes["outside_matrix"] = (

@@ -1,191 +1,255 @@
-"""Why a matrix is off, and what to change. Only what the data can identify is named."""
+"""Put a diagnosis into words: what is off, what else it could be, and what to do about it."""
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from butlerlab.analysis.matrix.assemble import some
-from butlerlab.analysis.matrix.paths import PathFigures, fitted
+from butlerlab.analysis.matrix.diagnosis import Diagnosis
+from butlerlab.analysis.matrix.faults import FixedPhase, Length
+from butlerlab.analysis.matrix.fit import Suspect
+from butlerlab.analysis.matrix.label_advice import describe_exchange, moved_labels
+from butlerlab.analysis.matrix.paths import PathFigures
+from butlerlab.analysis.matrix.search import Case
+from butlerlab.model.circuit import Laminate
 from butlerlab.model.data import Finding
-from butlerlab.model.design import Design
-from butlerlab.model.units import LIGHT_M_S, Flags, Floats, mean_known, rms, wrap_deg
+from butlerlab.model.units import Flags, format_frequency, mean_known, rms
 
-_DEAD_DB, _LOSSY_DB, _POOR_MATCH_DB = 10.0, 1.5, 10.0
-
-
-@dataclass(frozen=True)
-class _Part:
-    name: str
-    paths: Flags
+_LOSSY_DB, _POOR_MATCH_DB = 1.5, 10.0
+_FR4_SPREAD = 1.4
+"""FR-4 varies, and so does the length of a board's leads."""
+_MOST_TOLD = 4
 
 
-def _parts(design: Design) -> tuple[list[_Part], list[_Part]]:
-    """What can shift phases against each other (antenna and inner cables), and what cannot (ports)."""
-
-    def part(name: str, ports: Sequence[str], antennas: Sequence[str]) -> _Part:
-        return _Part(name, np.outer(np.isin(design.ports, ports), np.isin(design.antennas, antennas)))
-
-    cables = [part(antenna, design.ports, [antenna]) for antenna in design.antennas]
-    cables += [part(cable.name, cable.ports, cable.antennas) for cable in design.cables]
-    return cables, [part(port, [port], design.antennas) for port in design.ports]
+def _unique(names: Iterable[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(names))
 
 
-def dead_paths(figures: PathFigures) -> Flags:
-    loss_db = figures.loss_db[0]
-    known = loss_db[~np.isnan(loss_db)]
-    return np.asarray(loss_db > (np.percentile(known, 25) if len(known) else 0) + _DEAD_DB)
+def _as_labelled(case: Case) -> list[Suspect]:
+    """Its suspects, with ports and antennas called as the data calls them."""
+    return [
+        replace(suspect, site=replace(suspect.site, parts=tuple(map(case.called, suspect.site.parts))))
+        for suspect in case.explanation.suspects
+    ]
 
 
-def check_gains(figures: PathFigures) -> list[Finding]:
-    design, loss_db, dead = figures.design, figures.loss_db[0], dead_paths(figures)
-    known = ~np.isnan(loss_db)
-    if not known.any():
-        return []
-    findings, parts = [], [part for group in _parts(design) for part in group]
-    usual_db = float(np.median(loss_db[known & ~dead]))
-    if dead.any():
-        paths = some([f"{design.ports[p]}-{design.antennas[a]}" for p, a in np.argwhere(dead)])
-        shared = [part.name for part in parts if np.array_equal(part.paths & known, dead) and dead.sum() > 1]
-        cause = f"They share {' and '.join(shared)}: look for a break there." if shared else "Check its connections."
-        message = f"Dead: {paths}, {loss_db[dead].min() - usual_db:.0f} dB or more below the rest. {cause}"
-        findings.append(Finding("dead-path", message, "fault"))
-    for part in parts:
-        own, rest = loss_db[part.paths & known & ~dead], loss_db[~part.paths & known & ~dead]
-        if len(own) > 1 and len(rest) > 1 and own.min() > np.median(rest) + _LOSSY_DB:
-            extra_db = own.mean() - np.median(rest)
-            message = (
-                f"Every path through {part.name} loses more, by {extra_db:.1f} dB. Clean and torque its connectors."
-            )
-            findings.append(Finding("bad-connector", message, "fault"))
-    labels, match_db = figures.return_loss_db(certain=True)
-    if poor := [
-        f"{label} ({value:.1f} dB)" for label, value in zip(labels, match_db[0], strict=True) if value < _POOR_MATCH_DB
-    ]:
-        findings.append(Finding("bad-connector", f"Poor return loss at {some(poor)}. Inspect the connector.", "fault"))
-    excess_db = float(loss_db[known & ~dead].mean())
-    if excess_db > design.expected_loss_db + _LOSSY_DB:
+def _alternatives(diagnosis: Diagnosis) -> list[list[Suspect]]:
+    """For each fault of the best case: itself, then what stands in its place in the ties."""
+    best = diagnosis.best.explanation.suspects
+    slots: list[list[Suspect]] = [[] for _ in best]
+
+    def likeness(suspects: Sequence[Suspect]) -> float:
+        pairs = zip(suspects, best, strict=True)
+        return sum(2 * (a.index == b.index) + (a.fault.nature == b.fault.nature) for a, b in pairs)
+
+    for case in diagnosis.cases:
+        suspects = _as_labelled(case)
+        if len(suspects) == len(best) and (case.labelling != diagnosis.expected) == diagnosis.is_relabelled:
+            for slot, suspect in zip(slots, max(suspects, suspects[::-1], key=likeness), strict=True):
+                if not slot or case.explanation.proves(suspect):
+                    slot.append(suspect)
+    return slots
+
+
+def _same_beams(first: Flags, second: Flags) -> bool:
+    """Whether a phase on either set of paths does the same to the beams, but for its sign."""
+    differ = first ^ second
+    return bool((differ.all(axis=1) | ~differ.any(axis=1)).all())
+
+
+def _code(slot: Sequence[Suspect]) -> str:
+    site, fault = slot[0].site, slot[0].fault
+    is_outer = site.kind in ("port", "antenna", "cable")
+    if fault.trimmable and {Length.nature, FixedPhase.nature} <= {suspect.fault.nature for suspect in slot}:
+        return "cable-phase" if is_outer else "line-phase"
+    return fault.code if is_outer else fault.inner_code
+
+
+def _fault(diagnosis: Diagnosis, slot: Sequence[Suspect]) -> Finding:
+    first, scale = slot[0], diagnosis.best.fit.scale
+    by_site: dict[tuple[str, ...], Suspect] = {}
+    for suspect in slot:
+        by_site.setdefault(suspect.site.parts, suspect)
+    told = [suspect.fault.describe(suspect.site, suspect.size, scale) for suspect in by_site.values()]
+    text = "; or, equally well, ".join(told[:_MOST_TOLD])
+    if rest := [parts[0] for parts in by_site][_MOST_TOLD:]:
+        text += f"; or it lies in {some(rest)}"
+    sentences = [f"The beams move because {text}." if first.fault.trimmable else f"{text[0].upper()}{text[1:]}."]
+    if beside := _unique(part for parts in by_site for part in parts[1:]):
+        sentences.append(f"The same paths pass {some(beside)}, so it may lie there.")
+    natures = _unique(suspect.fault.nature for suspect in slot)
+    if len(natures) > 1:
+        sentences.append(f"The data cannot tell {natures[0]} from {' or '.join(natures[1:])}.")
+    elif natures == (Length.nature,):
+        sentences.append("The error grows with frequency, so it is a length.")
+    if first.other_turn and isinstance(first.fault, Length) and len(natures) == 1:
+        sentences.append("It may be whole wavelengths more.")
+    if len(diagnosis.best.explanation.suspects) > min(map(diagnosis.count_faults, diagnosis.cases)):
+        sentences.append("It is only just beyond what the tolerances allow.")
+    if all(_same_beams(first.site.paths, other.site.paths) for other in slot) or not first.fault.trimmable:
+        sentences.append(first.fault.remedy(first.site, first.size, scale))
+    else:
+        sentences.append("Look at each of these before you cut anything.")
+    parts = [part for site_parts in by_site for part in site_parts]
+    if not diagnosis.is_relabelled:
+        for labelling in dict.fromkeys(c.labelling for c in diagnosis.cases if c.labelling != diagnosis.expected):
+            sentences.append(f"It would also fit after {describe_exchange(diagnosis, labelling)}.")
+            parts += moved_labels(diagnosis, labelling)
+    return Finding(_code(slot), " ".join(sentences), "fault", _unique(parts))
+
+
+def _worst_path(case: Case, known: Flags, values: np.ndarray) -> tuple[str, float]:
+    design, worst = case.model.design, int(np.abs(values).argmax())
+    port, antenna = np.argwhere(known)[worst]
+    return f"{case.called(design.ports[port])}-{case.called(design.antennas[antenna])}", float(values[worst])
+
+
+def _nothing_fits(diagnosis: Diagnosis, unproven: Sequence[Suspect]) -> Iterable[Finding]:
+    case = diagnosis.best
+    explanation, reading = case.explanation, case.fit.reading
+
+    def tail(is_phase: bool) -> tuple[str, tuple[str, ...]]:
+        parts = _unique(part for s in unproven if s.moves_phase == is_phase for part in s.site.parts)
+        return (f" The largest share is on the paths through {some(parts)}." if parts else ""), parts
+
+    if explanation.unequal_leads:
+        antennas = tuple(map(case.called, case.model.design.antennas))
         message = (
-            f"The paths lose {excess_db:.2f} dB more than an ideal split, where the design accounts for "
-            f"{design.expected_loss_db:g} dB. Look for pads or cables outside the calibration, then for bad joints."
+            f"Each antenna has a phase of its own; apart from that the unit fits ({explanation.rms_deg:.1f}° RMS). "
+            "Either the leads to the VNA were not calibrated out, or the unit's own leads are not of one length."
         )
-        findings.append(Finding("excess-loss", message, "fault"))
+        yield Finding("unequal-leads", message, "fault", antennas)
+    if explanation.is_loose:
+        share, parts = tail(True)
+        path, error_deg = _worst_path(case, ~np.isnan(reading.phase_deg), explanation.phases.values)
+        message = (
+            f"The phase errors are beyond the design's tolerance, and no one or two faults explain them: "
+            f"{explanation.rms_deg:.1f}° RMS remain, and {error_deg:+.1f}° on {path}.{share}"
+        )
+        yield Finding("phase-scatter", message, "fault", parts)
+    if explanation.has_loose_gains:
+        share, parts = tail(False)
+        left_db = explanation.gains.values - explanation.gains.values.mean()
+        path, error_db = _worst_path(case, ~np.isnan(reading.gain_db), left_db)
+        message = (
+            f"The gains are more uneven than the parts' tolerances allow, and no one or two faults explain them: "
+            f"{rms(left_db):.2f} dB RMS remain, and {error_db:+.1f} dB on {path}.{share}"
+        )
+        yield Finding("gain-scatter", message, "warning", parts)
+
+
+def check_parts(diagnosis: Diagnosis) -> list[Finding]:
+    """A fault is named only if it leaves the errors of its own kind within the tolerances."""
+    explanation, findings, unproven = diagnosis.best.explanation, [], []
+    for slot in _alternatives(diagnosis):
+        if explanation.proves(slot[0]):
+            findings.append(_fault(diagnosis, slot))
+        else:
+            unproven.append(slot[0])
+    return [*findings, *_nothing_fits(diagnosis, unproven)]
+
+
+def check_dead(case: Case) -> list[Finding]:
+    """One finding for each part whose paths are all dead, the largest first; and one for the paths that are left."""
+    design, reading = case.model.design, case.fit.reading
+    known = reading.dead | ~np.isnan(reading.gain_db)
+    suspects = [(site, site.paths & known) for site in case.model.allowed.sites]
+    suspects = [(site, paths) for site, paths in suspects if paths.sum() > 1 and reading.dead[paths].all()]
+    findings, left = [], reading.dead
+    while left.any():
+        dead = max((paths for _, paths in suspects), key=lambda paths: np.sum(paths & left), default=left)
+        if not (dead & left).any():
+            dead = left
+        shared = _unique(case.called(p) for site, paths in suspects if np.array_equal(paths, dead) for p in site.parts)
+        ends = [(case.called(design.ports[p]), case.called(design.antennas[a])) for p, a in np.argwhere(dead)]
+        cause = f"They share {' and '.join(shared)}: look for a break there." if shared else "Check its connections."
+        message = f"Dead: {some(['-'.join(pair) for pair in ends])}, {reading.dead_db:.0f} dB or more below the rest."
+        parts = shared or _unique(end for pair in ends for end in pair)
+        findings.append(Finding("dead-path", f"{message} {cause}", "fault", parts))
+        left = left & ~dead
     return findings
 
 
-def _centred(values: Floats, known: Flags) -> Floats:
-    """The known entries, flat, with each port's mean removed: a phase common to a port moves no beam."""
-    masked = np.where(known, values, np.nan)
-    return np.asarray((masked - mean_known(masked, -1)[..., None])[..., known])
-
-
-def _fit(parts: Sequence[_Part], errors: Floats, known: Flags) -> tuple[Floats, Floats]:
-    """The phase of each part by least squares, and what is left."""
-    basis = np.array([_centred(part.paths.astype(float), known) for part in parts])
-    offsets = errors @ np.linalg.pinv(basis, rcond=1e-9)
-    return offsets, errors - offsets @ basis
-
-
-def degrees_per_mm(frequency_hz: float, velocity_factor: float) -> float:
-    return 0.36 * frequency_hz / (velocity_factor * LIGHT_M_S)
-
-
-def trim(figures: PathFigures, velocity_factor: float) -> tuple[pd.DataFrame, float]:
-    """For each antenna cable, what to add relative to the first; and the fitted RMS error that would remain."""
-    design = figures.design
-    error_deg = fitted(np.where(dead_paths(figures), np.nan, figures.fitted_error_deg[0]))
-    known = ~np.isnan(error_deg)
-    if not known.any(axis=0).all():
-        return pd.DataFrame(columns=["antenna", "offset_deg", "trim_deg", "trim_mm"]), np.nan
-    offsets = _fit(_parts(design)[0][: len(design.antennas)], _centred(error_deg, known), known)[0]
-    offsets -= offsets[0]
-    per_mm = degrees_per_mm(figures.frequency_hz[0], velocity_factor)
-    table = {"antenna": design.antennas, "offset_deg": offsets, "trim_deg": 0 - offsets, "trim_mm": offsets / per_mm}
-    return pd.DataFrame(table), float(rms(fitted(error_deg - offsets)))
-
-
-def _nature(band: PathFigures, frequency_hz: float, parts: Sequence[_Part], known: Flags, offsets: Floats) -> list[str]:
-    """A length error is proportional to frequency, and a fixed offset is flat. Small errors tell neither."""
-    errors = band.fitted_error_deg
-    whole = ~np.isnan(errors[:, known]).any(axis=1) & (np.abs(band.frequency_hz / frequency_hz - 1) < 0.2)
-    relative = band.frequency_hz[whole] / frequency_hz
-    if whole.sum() < 5 or np.ptp(relative) < 0.05:
-        return [""] * len(parts)
-    slopes = np.polyfit(relative, _fit(parts, _centred(errors[whole], known), known)[0], 1)[0]
-    return [
-        ""
-        if abs(offset) < 2 * band.design.phase_tolerance_deg
-        else "length"
-        if 0.6 < r < 1.7
-        else "fixed"
-        if abs(r) < 0.4
-        else ""
-        for offset, r in zip(offsets, slopes / offsets, strict=True)
-    ]
-
-
-def check_phases(figures: PathFigures, band: PathFigures, velocity_factor: float) -> list[Finding]:
-    """Name the one or two cables that explain the errors beyond the couplers' tolerance, with every tie."""
-    design, tolerance = figures.design, figures.design.phase_tolerance_deg
-    error_deg = fitted(np.where(dead_paths(figures), np.nan, figures.fitted_error_deg[0]))
-    known = ~np.isnan(error_deg)
-    if not known.any():
+def check_match(case: Case, at_centre: PathFigures) -> list[Finding]:
+    """For reflections that the fit did not explain, or could not use because their phase is unknown."""
+    if any(suspect.change.reflection for suspect in case.explanation.suspects):
         return []
-    errors, cables = _centred(error_deg, known), _parts(design)[0]
-
-    def sound(left: Floats) -> bool:
-        return np.abs(left).max() <= tolerance and all(abs(_fit([c], left, known)[0][0]) <= tolerance for c in cables)
-
-    if sound(errors):
-        return _port_offsets(figures, known)
-    for count in (1, 2):
-        fits = [(group, *_fit(group, errors, known)) for group in itertools.combinations(cables, count)]
-        least = min(np.sum(left**2) for _, _, left in fits)
-        ties = [fit for fit in fits if np.sum(fit[2] ** 2) <= least + 0.01]
-        if sound(ties[0][2]) and rms(ties[0][2]) < tolerance / 2 and np.abs(ties[0][1]).min() > 0.8 * tolerance:
-            break
-    else:
-        message = (
-            f"The phase errors ({rms(errors):.1f}° RMS) are beyond the couplers' tolerance, and no one or two cables "
-            "explain them. Look at the joints and at mismatch inside the unit."
-        )
-        return [Finding("phase-scatter", message, "fault")]
-    per_mm, frequency_hz = degrees_per_mm(figures.frequency_hz[0], velocity_factor), figures.frequency_hz[0]
-    natures = _nature(band, frequency_hz, ties[0][0], known, ties[0][1])
-    nature = natures[0] if len(set(natures)) == 1 else ""
-
-    def describe(part: _Part, offset: float) -> str:
-        length = f", as if {abs(offset) / per_mm:.1f} mm too {'long' if offset < 0 else 'short'}" * (nature != "fixed")
-        return f"the {part.name} cable {'lags' if offset < 0 else 'leads'} by {abs(offset):.1f}°{length}"
-
-    causes = "; or, equally well, ".join(" and ".join(map(describe, group, offsets)) for group, offsets, _ in ties[:4])
-    code, verdict = {
-        "length": ("cable-length", "The error grows with frequency, so it is a length."),
-        "fixed": ("phase-offset", "The error is the same across the band, so a trim cures it at one frequency only."),
-        "": ("cable-phase", "The data cannot tell a length error from a fixed offset."),
-    }[nature]
-    return [Finding(code, f"The beams move because {causes}. {verdict}", "fault")]
+    labels, match_db = at_centre.return_loss_db(certain=True)
+    poor = {label: value for label, value in zip(labels, match_db[0], strict=True) if value < _POOR_MATCH_DB}
+    if not poor:
+        return []
+    listed = some([f"{label} ({value:.1f} dB)" for label, value in poor.items()])
+    return [Finding("bad-connector", f"Poor return loss at {listed}. Inspect the connector.", "fault", tuple(poor))]
 
 
-def _port_offsets(figures: PathFigures, known: Flags) -> list[Finding]:
-    design, rows = figures.design, known.any(axis=1)
-    raw_deg = np.where(known, figures.phase_deg[0] - np.angle(design.weights, deg=True), np.nan)
-    if rows.sum() < 3 or not np.any(np.nan_to_num(figures.phase_deg[0][np.arange(len(known)), design.references])):
+def check_loss(case: Case) -> list[Finding]:
+    """The loss that all paths share. Unless a design states its laminate, it may well be FR-4."""
+    model, explanation, design = case.model, case.explanation, case.model.design
+    if not case.fit.reading.has_gains:
+        return []
+    loss_db = -float(explanation.gains.values.mean())
+    if explanation.has_loose_gains:
+        loss_db = float(mean_known(design.ideal_db - case.fit.reading.gain_db))
+    most_db = design.expected_loss_db + _LOSSY_DB
+    lost = f"The paths lose {loss_db:.2f} dB more than an ideal split"
+    if model.board == Laminate():
+        most_db = max(most_db, _FR4_SPREAD * model.fr4_loss_db)
+        if design.expected_loss_db + _LOSSY_DB / 2 < loss_db <= most_db:
+            message = (
+                f"{lost}. That is usual on FR-4 (about {model.fr4_loss_db:.1f} dB), "
+                f"and high on a microwave laminate ({design.expected_loss_db:g} dB)."
+            )
+            return [Finding("board-loss", message, "info")]
+    if loss_db <= most_db:
+        return []
+    causes = "the laminate, its plating and its solder mask" if model.board else "bad joints"
+    message = (
+        f"{lost}, where the design accounts for {design.expected_loss_db:g} dB. "
+        f"Look for pads or cables outside the calibration, then at {causes}."
+    )
+    return [Finding("excess-loss", message, "fault")]
+
+
+def check_ports(case: Case) -> list[Finding]:
+    design, reading = case.model.design, case.fit.reading
+    offsets_deg = case.fit.port_offsets_deg(case.explanation)
+    at_reference = reading.paths[np.arange(len(design.ports)), design.references]
+    if np.sum(~np.isnan(offsets_deg)) < 3 or not np.any(np.nan_to_num(np.angle(at_reference))):
         return []  # too few ports to tell which is odd, or each port's phases are given relative to itself
-    common = np.angle(np.nansum(np.exp(1j * np.radians(raw_deg[rows])), axis=1), deg=True)
-    relative = wrap_deg(common - common[0])
-    offsets = zip(np.array(design.ports)[rows], wrap_deg(relative - np.median(relative)), strict=True)
-    if not (
-        odd := [f"{port} ({offset:+.0f}°)" for port, offset in offsets if abs(offset) > design.phase_tolerance_deg]
-    ):
+    odd = {
+        case.called(port): offset_deg
+        for port, offset_deg in zip(design.ports, offsets_deg, strict=True)
+        if abs(offset_deg) > design.phase_tolerance_deg
+    }
+    if not odd:
         return []
-    twin = " Equal errors in both inner cables of one coupler look the same." * bool(design.cables)
-    return [
-        Finding(
-            "port-offset", f"A phase common to all paths of {some(odd)} is harmless: it moves no beam.{twin}", "info"
+    listed = some([f"{port} ({offset_deg:+.0f}°)" for port, offset_deg in odd.items()])
+    message = f"A phase common to all paths of {listed} is harmless: it moves no beam."
+    if len(odd) > 1 and design.known_circuit():
+        message += " Equal errors behind both outputs of one hybrid look the same."
+    return [Finding("port-offset", message, "info", tuple(odd))]
+
+
+def centre_shift(diagnosis: Diagnosis, meant_hz: float, is_fault: bool) -> Finding:
+    """`is_fault` says that the user, or the design, has said where the centre should be."""
+    case = diagnosis.best
+    ratio, found, meant = case.centre_hz / meant_hz, format_frequency(case.centre_hz, 4), format_frequency(meant_hz)
+    beyond = " or beyond, where the data ends" if diagnosis.is_at_edge else ""
+    message = (
+        f"The unit is centred at {found}{beyond}: {abs(ratio - 1):.1%} {'above' if ratio > 1 else 'below'} {meant}."
+    )
+    if case.model.board:
+        high = "low" if ratio > 1 else "high"
+        percent = 100 * abs(ratio**-2 - 1) / case.model.filling
+        cure = (
+            f"the permittivity is about {percent:.0f} % too {high}, or the artwork is the wrong size. "
+            f"Scale every length by {ratio:.3f} for the next etch. No trim cures it."
         )
-    ]
+    else:
+        cure = "its couplers are for another band. No trim cures it."
+    if is_fault:
+        return Finding("centre-shift", f"{message} So {cure}", "fault")
+    return Finding("centre-shift", f"{message} Only if it was made for {meant} (say so with --centre), {cure}", "info")

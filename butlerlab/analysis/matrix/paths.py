@@ -26,6 +26,10 @@ def fitted(error_deg: Floats) -> Floats:
     return np.where(enough, wrap_deg(error_deg - mean_deg), np.nan)
 
 
+def _flat(columns: dict[str, np.ndarray], shape: tuple[int, ...]) -> pd.DataFrame:
+    return pd.DataFrame({name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()})
+
+
 @dataclass(frozen=True)
 class PathFigures:
     """Arrays shaped (frequency, port, antenna), unless said otherwise. Intervals are 95 % half-widths."""
@@ -65,10 +69,35 @@ class PathFigures:
     def fitted_error_deg(self) -> Floats:
         return fitted(self.phase_deg - self.design.ideal_deg)
 
+    def _across(self, values: Floats) -> tuple[Floats, Floats]:
+        """Along the last axis, the values at the first and at the second antenna of each adjacent pair."""
+        pairs = np.array([[*map(self.design.antennas.index, pair)] for pair in self.design.adjacent], dtype=int)
+        first, second = pairs.reshape(-1, 2).T
+        return values[..., first], values[..., second]
+
+    def _steps(self, phase_deg: Floats) -> Floats:
+        first, second = self._across(phase_deg)
+        return wrap_deg(second - first)
+
+    @property
+    def step_error_deg(self) -> Floats:
+        """(frequency, port, pair): the phase from each antenna to its neighbour, less the ideal."""
+        return self._steps(self.phase_deg - self.design.ideal_deg)
+
+    @property
+    def step_deg(self) -> Floats:
+        """Within half a turn of its ideal, so that a step of 180° does not flip."""
+        ideal_deg = self._steps(self.design.ideal_deg)
+        return np.where(np.isnan(ideal_deg), self._steps(self.phase_deg), ideal_deg + self.step_error_deg)
+
+    @property
+    def step_interval_deg(self) -> Floats:
+        return np.asarray(COVERAGE * np.degrees(np.hypot(*self._across(self.sigma.imag))))
+
     @property
     def loss_db(self) -> Floats:
         """Below the ideal gain."""
-        return db(self.design.weights) - self.gain_db
+        return self.design.ideal_db - self.gain_db
 
     @property
     def imbalance_db(self) -> Floats:
@@ -107,13 +136,14 @@ class PathFigures:
 
     def table(self) -> pd.DataFrame:
         shape, design = self.gain_db.shape, self.design
+        relative_deg = wrap_deg(self.phase_deg - self._at_reference(self.phase_deg))
         columns = {
             "port": np.array(design.ports)[:, None],
             "antenna": np.array(design.antennas),
             "frequency_hz": self.frequency_hz[:, None, None],
             "gain_db": self.gain_db,
             "phase_deg": self.phase_deg,
-            "relative_deg": design.ideal_deg + self.error_deg,
+            "relative_deg": np.where(np.isnan(design.ideal_deg), relative_deg, design.ideal_deg + self.error_deg),
             "ideal_deg": design.ideal_deg,
             "error_deg": self.error_deg,
             "fitted_error_deg": self.fitted_error_deg,
@@ -121,7 +151,21 @@ class PathFigures:
             "error_interval_deg": self.error_interval_deg,
             "fitted_interval_deg": self.fitted_interval_deg,
         }
-        return pd.DataFrame({name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()})
+        return _flat(columns, shape)
+
+    def steps_table(self) -> pd.DataFrame:
+        design, error_deg = self.design, self.step_error_deg
+        columns = {
+            "port": np.array(design.ports)[:, None],
+            "from_antenna": np.array([first for first, _ in design.adjacent], dtype=str),
+            "to_antenna": np.array([second for _, second in design.adjacent], dtype=str),
+            "frequency_hz": self.frequency_hz[:, None, None],
+            "step_deg": self.step_deg,
+            "ideal_deg": self._steps(design.ideal_deg),
+            "error_deg": error_deg,
+            "interval_deg": self.step_interval_deg,
+        }
+        return _flat(columns, error_deg.shape)
 
     def summary(self) -> dict[str, float]:
         several = np.sum(~np.isnan(self.phase_deg), axis=-1, keepdims=True) > 1
@@ -131,6 +175,7 @@ class PathFigures:
             "rms_error_deg": rms(error_deg),
             "max_fitted_error_deg": max_known(np.abs(self.fitted_error_deg)),
             "rms_fitted_error_deg": rms(self.fitted_error_deg),
+            "max_step_error_deg": max_known(np.abs(self.step_error_deg)),
             "mean_gain_db": mean_known(self.gain_db),
             "excess_loss_db": mean_known(self.loss_db),
             "max_imbalance_db": max_known(self.imbalance_db),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
+from collections.abc import Mapping
 
 from butlerlab.sim.scpi import boolean
 from butlerlab.sim.vna.machine import VnaMachine
@@ -18,7 +18,7 @@ class LibreVna(VnaMachine):
     reply_separator = b"\n"
     one_client = True
     correction_drops_outside = False
-    limits: ClassVar = {
+    limits: Mapping[str, tuple[float, float]] = {
         "start": (1e5, 6e9),
         "stop": (1e5, 6e9),
         "points": (2, 4501),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -23,7 +23,7 @@ class VnaMachine(ScpiDevice):
 
     latency_s = 0.001
     identity: ClassVar[str]
-    limits: ClassVar[dict[str, tuple[float, float]]] = {
+    limits: Mapping[str, tuple[float, float]] = {
         "start": (1e7, 2e10),
         "stop": (1e7, 2e10),
         "points": (1, 100_001),
@@ -31,6 +31,8 @@ class VnaMachine(ScpiDevice):
         "power": (-60, 10),
         "averages": (1, 999),
     }
+    top_model_hz = 0.0
+    """The same commands drive a larger model, which is taken if the design needs it."""
     correction_drops_outside = True
     block_digits = 0
 
@@ -38,6 +40,10 @@ class VnaMachine(ScpiDevice):
         super().__init__(world)
         self.ports: int = world.simulation.vna_ports
         start, stop = band_hz(world.design.frequency)
+        if self.top_model_hz >= stop > self.limits["stop"][1]:
+            self.limits = dict(self.limits) | {
+                key: (self.limits[key][0], self.top_model_hz) for key in ("start", "stop")
+            }
         self.calibrated = {"start": start, "stop": stop, "points": 201, "bandwidth": 1e4, "type": "LIN"}
         self.values: dict[str, Any] = {
             **self.calibrated,

@@ -51,6 +51,7 @@ class _Named(VnaMachine):
 
 class Pna(_Named):
     identity = "Keysight Technologies,N5222B,SIMULATED,A.13.95.09"
+    top_model_hz = 67e9
 
     def __init__(self, world: World) -> None:
         super().__init__(world)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -81,7 +81,12 @@ class Ena(VnaMachine):
 class CopperMountain(Ena):
     identity = "CMT, M5065, SIMULATED, 25.3.1/2"
     error_format = "{:d}, {}"
-    limits: ClassVar = {**Ena.limits, "stop": (3e5, 6.5e9), "points": (2, 200_001), "power": (-55, 5)}
+    limits: Mapping[str, tuple[float, float]] = {
+        **Ena.limits,
+        "stop": (3e5, 6.5e9),
+        "points": (2, 200_001),
+        "power": (-55, 5),
+    }
 
     def __init__(self, world: World) -> None:
         super().__init__(world)
