@@ -5,8 +5,8 @@ from .analysis.beams.array_factor import array_factor as array_factor
 from .analysis.lot import Comparison as Comparison
 from .analysis.result import Analysis as Analysis
 from .api.analysing import analyze as analyze
-from .api.analysing import compare as compare
 from .api.bench_file import init_bench as init_bench
+from .api.comparing import compare as compare
 from .api.demo import demo as demo
 from .api.designing import list_designs as list_designs
 from .api.designing import write_design as write_design
@@ -19,6 +19,7 @@ from .api.inspecting import inspect as inspect
 from .api.measuring import Run as Run
 from .api.measuring import check as check
 from .api.measuring import dry_run as dry_run
+from .api.measuring import measure_cal as measure_cal
 from .api.measuring import measure_elements as measure_elements
 from .api.measuring import measure_paths as measure_paths
 from .api.measuring import measure_pattern as measure_pattern

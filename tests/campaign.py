@@ -21,6 +21,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 
 import butlerlab as bl
 from butlerlab.sim.bench import SWITCHES, TURNTABLES, VNAS
@@ -44,6 +45,7 @@ FAULTS = (
 )
 KINDS = {
     "paths": ("paths", {}, []),
+    "cal": ("cal", {}, []),
     "stepped": ("pattern", {"step_deg": 45}, ["--step", 45]),
     "continuous": (
         "pattern",
@@ -52,11 +54,14 @@ KINDS = {
     ),
 }
 # Of the largest value. LibreVNA sends six digits, a restart costs up to one motor step, and resampling has jitter.
-TOLERANCE = {"paths": 1e-5, "stepped": 2e-3, "continuous": 3e-2}
+TOLERANCE = {"paths": 1e-5, "cal": 1e-5, "stepped": 2e-3, "continuous": 3e-2}
 
 
 def values(folder):
     """Every number of a run, as far as it goes, by where it belongs."""
+    if (run := RunReader(folder)).kind == "cal":
+        sweeps = {connection.name: pd.Series(connection.sweep.s.ravel()) for connection in run.connections()}
+        return pd.concat(sweeps) if sweeps else None
     result = bl.analyze(folder)
     table = result.patterns.rename(columns={"azimuth_deg": "where"})
     table = table if len(table) else result.band.rename(columns={"antenna": "where"}).dropna(subset="gain_db")
@@ -70,7 +75,7 @@ def values(folder):
 def undisturbed(kind):
     """The data that every case of this kind must end with, whatever its instruments."""
     name, how, _ = KINDS[kind]
-    with simulated() as sim, tempfile.TemporaryDirectory() as folder:
+    with simulated(realism="real") as sim, tempfile.TemporaryDirectory() as folder:
         getattr(bl, f"measure_{name}")(
             sim.bench, Path(folder, "run"), **{k: v for k, v in how.items() if k != "continuous"}, **QUIET
         )
@@ -105,8 +110,8 @@ def full_disk(after):
 
 def plant(sim, rng, fault, kind, action=None):
     """Arm the fault for a random message of the run."""
-    turning, table = kind != "paths", sim.world.table
-    busy = {"vna": {"paths": 55, "stepped": 90, "continuous": 200}[kind], "switch": 45, "turntable": 45}
+    turning, table = kind not in ("paths", "cal"), sim.world.table
+    busy = {"vna": {"paths": 55, "cal": 75, "stepped": 90, "continuous": 200}[kind], "switch": 45, "turntable": 45}
     name = {"error": "vna", "reset": "turntable"}.get(fault) or rng.choice(
         ["vna", "vna", "switch", *["turntable"] * turning]
     )
@@ -116,6 +121,8 @@ def plant(sim, rng, fault, kind, action=None):
         "kill": action,
         **dict.fromkeys(("stall", "slip", "limit"), lambda: setattr(table, "next_fault", fault)),
     }
+    if fault == "slip":  # before the first angle, a slip only moves the zero, and no measurement can show that
+        actions[fault] = lambda: setattr(table, "next_fault", fault if sim.world.sweeps else "")
     sim.servers[name].schedule(actions.get(fault, fault), after=rng.randrange(busy[name]))
 
 
@@ -127,18 +134,17 @@ def repair(sim):
 
 
 def run_case(seed):
-    """Returns the fault and how the case ended. Fails an assertion if it ended in any other way."""
+    """Returns the fault, how the case ended, and the kind of run. Fails an assertion if it ended in any other way."""
     rng, fault = random.Random(seed), FAULTS[seed % len(FAULTS)]
-    kind = rng.choice(
-        ["stepped", "stepped", "continuous", *["paths"] * (fault not in ("stall", "slip", "limit", "reset"))]
-    )
+    at_rest = [] if fault in ("stall", "slip", "limit", "reset") else ["paths", "cal"]
+    kind = rng.choice(["stepped", "stepped", "continuous", *at_rest])
     name, how, flags = KINDS[kind]
     chosen = {
         key: rng.choice(list(table)) for key, table in (("vna", VNAS), ("turntable", TURNTABLES), ("switch", SWITCHES))
     }
     measure = getattr(bl, f"measure_{name}")
     undisturbed(kind)
-    with simulated(timeout_s=0.5, **chosen) as sim, tempfile.TemporaryDirectory() as scratch:
+    with simulated(realism="real", timeout_s=0.5, **chosen) as sim, tempfile.TemporaryDirectory() as scratch:
         folder, reported = Path(scratch, "run"), [0]
         try:
             if fault == "kill":
@@ -172,11 +178,14 @@ def run_case(seed):
                 kept = len(RunReader(folder).journal.sweeps)
                 # Behind a welded switch, sweeps that cannot be shown to be right are dropped as well.
                 assert kept >= reported[-1] or kind == "continuous" or fault == "welded", "a sweep was lost"
-                if fault != "slip":  # lost steps show only at the closing check, and resuming removes their sweeps
+                if fault == "welded" and kind == "cal":  # the standard that it misread shows at the closing check
+                    with contextlib.suppress(bl.InstrumentError):
+                        bl.resume(folder, **QUIET)
+                if fault != "slip":  # so do lost steps, and resuming removes their sweeps
                     assert_right(folder, kind, whole=False)
                 assert bl.resume(folder, **QUIET).complete
         assert_right(folder, kind, whole=True)
-    return fault, outcome
+    return fault, outcome, kind
 
 
 def _guarded(seed):
@@ -187,7 +196,7 @@ def _guarded(seed):
         return *run_case(seed), time.monotonic() - started
     except Exception as error:
         print(f"seed {seed} ({FAULTS[seed % len(FAULTS)]}): {error!r}", file=sys.stderr)
-        return FAULTS[seed % len(FAULTS)], "FAILED", time.monotonic() - started
+        return FAULTS[seed % len(FAULTS)], "FAILED", "", time.monotonic() - started
     finally:
         faulthandler.cancel_dump_traceback_later()
 
@@ -198,5 +207,6 @@ if __name__ == "__main__":
         results = list(pool.map(_guarded, range(first, first + count)))
     for (fault, outcome), cases in sorted(collections.Counter(result[:2] for result in results).items()):
         print(f"{fault:8} {outcome:30} {cases}")
-    print(f"longest case: {max(result[2] for result in results):.1f} s")
+    print(f"longest case: {max(result[3] for result in results):.1f} s")
+    print("kinds of run:", dict(collections.Counter(result[2] for result in results)))
     sys.exit(any(result[1] == "FAILED" for result in results))

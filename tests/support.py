@@ -27,6 +27,7 @@ needs_measured = pytest.mark.skipif(not MEASURED.is_dir(), reason="the public fi
 CASES = ROOT / "tests" / "cases"
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals or a pseudo-terminal")
 QUIET = {"report": False, "progress": None}
+PERFECT = dict.fromkeys(("lead_db", "load_db", "leakage_db", "residual_db"), 200)
 SWAP = {"P1": "P4", "P4": "P1"}
 COMMAND = [sys.executable, "-m", "butlerlab"]
 

@@ -9,7 +9,8 @@ import pytest
 
 import butlerlab as bl
 from butlerlab.analysis.matrix.faults import FAULTS
-from butlerlab.model import bench, circuit, design, limits, simulation
+from butlerlab.model import bench, circuit, design, kit, limits, simulation
+from butlerlab.storage.config import read_settings
 from tests.support import ROOT, cli
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -37,7 +38,8 @@ def test_examples(page, tmp_path, monkeypatch):
                 assert (program, result.exit_code) == ("butlerlab", 0), (line, result.stderr)
         else:
             (tmp_path / "example.toml").write_text(code, encoding="utf-8")
-            getattr(bl, f"load_{kind.split()[1]}")("example.toml")
+            readers = {"toml kit": lambda file: read_settings(kit.Kit, tmp_path / file)}
+            (readers.get(kind) or getattr(bl, f"load_{kind.split()[1]}"))("example.toml")
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -58,11 +60,11 @@ def test_every_public_name_exists_and_is_documented():
 def test_every_setting_is_documented():
     models = [
         m
-        for module in (bench, circuit, design, limits, simulation)
+        for module in (bench, circuit, design, kit, limits, simulation)
         for m in vars(module).values()
         if isinstance(m, type(pydantic.BaseModel))
     ]
-    pages = text("files.md") + text("designs.md")
+    pages = text("files.md") + text("designs.md") + text("calibration.md")
     assert not {key for model in models for key in model.model_fields if not re.search(rf"\b{key}\b", pages)}
 
 

@@ -22,7 +22,9 @@ import numpy as np
 
 import butlerlab as bl
 from butlerlab.model.simulation import Simulation
+from butlerlab.sim.fixtures import Fixtures
 from butlerlab.sim.unit import Unit
+from butlerlab.sim.world import World
 from tests.support import network
 
 BANDS_HZ = (2.45e9, 5.8e9, 28e9)
@@ -53,7 +55,7 @@ class Trial:
     frequency_hz: np.ndarray
     faults: list = field(default_factory=list)
 
-    def s(self, *more, scale=1.0):
+    def simulation(self, *more):
         """With its faults, and with the settings in `more` added to them."""
         settings = dict(self.settings)
         for changes in [*(fault.settings for fault in self.faults), *more]:
@@ -62,7 +64,10 @@ class Trial:
                     own = settings.get(key, {})
                     value = own | {name: own.get(name, 0) + size for name, size in value.items()}
                 settings[key] = settings.get(key, []) + value if isinstance(value, list) else value
-        return Unit(self.design, Simulation.from_dict(settings)).s(self.frequency_hz * scale)
+        return Simulation.from_dict(settings)
+
+    def s(self, *more, scale=1.0):
+        return Unit(self.design, self.simulation(*more)).s(self.frequency_hz * scale)
 
 
 def plant(trial, rng):
@@ -136,12 +141,24 @@ def make(seed, count):
     return trial
 
 
+def measured(trial, paths_only):
+    """On the real bench: by hand, one path at a time; or on a calibrated VNA that has a port for each of the unit's."""
+    design, frequency_hz = trial.design, trial.frequency_hz
+    world = World(design, trial.simulation({"realism": "real", "switch": "none"}))
+    if not paths_only:
+        return Fixtures(world.simulation, frequency_hz).as_read(world.unit.s(frequency_hz), is_corrected=True)
+    count = len(design.ports)
+    s = np.zeros((len(frequency_hz), 2 * count, 2 * count), dtype=complex)
+    for port, antenna in np.ndindex(count, count):
+        world.connect({"port1": design.ports[port], "port2": design.antennas[antenna]})
+        s[:, count + antenna, port] = world.measure(frequency_hz, np.full(len(s), world.clock.now()), 2)[:, 1, 0]
+    return s
+
+
 def analyse(trial, seed, paths_only=False):
-    """With 0.1° of noise. Every other unit is left for the analysis to recognise."""
-    s, count = trial.s(), len(trial.design.ports)
-    s = s + 1e-3 * np.random.default_rng(seed).standard_normal((*s.shape, 2)) @ [1, 1j]
-    if paths_only:
-        s[:, :, count:] = s[:, :count] = 0
+    """With 0.1° of noise, and nothing stated of the bench. Every other unit is left for the analysis to recognise."""
+    s = measured(trial, paths_only)
+    s = s + (s != 0) * (1e-3 * np.random.default_rng(seed).standard_normal((*s.shape, 2)) @ [1, 1j])
     design = trial.design.name if seed % 2 else None
     return bl.analyze(network(trial.frequency_hz, s), design=design, frequency=trial.design.frequency)
 

@@ -16,8 +16,9 @@ from butlerlab.analysis.matrix.label_advice import check_labels
 from butlerlab.analysis.matrix.paths import PathFigures
 from butlerlab.analysis.matrix.reading import REACH
 from butlerlab.analysis.options import Options
-from butlerlab.model.data import Dataset, Finding, Matrix, PathSet
+from butlerlab.model.data import MATRIX_FIGURES, Dataset, Finding, Matrix, PathSet
 from butlerlab.model.design import Design
+from butlerlab.model.limits import Limits
 
 _OTHER_DESIGN_COST = 13.0
 """Of the user having named the wrong design: more than one fault, and less than two."""
@@ -175,6 +176,13 @@ class _Holder:
         holding.findings.append(advice.centre_shift(diagnosis, nominal_hz, is_fault))
 
 
+def band_in_use(limits: Limits | None, frequency_hz: float) -> tuple[float, float]:
+    """What the diagnosis and the limits look at."""
+    judged_hz = (limits.band or [limits.frequency or frequency_hz]) if limits else []
+    reach_hz = [frequency_hz * (1 - REACH), frequency_hz * (1 + REACH), *judged_hz]
+    return min(reach_hz), max(reach_hz)
+
+
 def hold(
     data: Dataset,
     options: Options,
@@ -188,17 +196,17 @@ def hold(
     holder = _Holder(data, options, frequency_hz, span_hz)
     if matrix is None:
         return holder.by_beams(beams)
-    if any(paths.switched and not (paths.thru and paths.thru[0].leads) for paths in sets):
+    if any(paths.switched and not paths.calibration and not (paths.thru and paths.thru[0].leads) for paths in sets):
         holding = holder.by_beams(beams)
         message = (
             "The paths went through switches and have no thru, so their gains and phases include the switches and "
-            "cables (1 mm is about 10° at 5.8 GHz). Run `butlerlab measure thru`, and add it with --thru."
+            "cables (1 mm is about 10° at 5.8 GHz). Run `butlerlab measure thru` or `cal`, and add it with "
+            "--thru or --cal."
         )
-        holding.findings.append(Finding("no-thru", message))
+        holding.findings.append(Finding("no-thru", message, doubts=MATRIX_FIGURES))
         return holding
-    labelled, limits = data.design.relabelled(options.mapping), options.limits or data.limits
-    reach_hz = [frequency_hz * (1 - REACH), frequency_hz * (1 + REACH), *((limits and limits.band) or ())]
-    found = jumps.find_jumps(labelled, matrix, min(reach_hz), max(reach_hz))
+    labelled = data.design.relabelled(options.mapping)
+    found = jumps.find_jumps(labelled, matrix, *band_in_use(options.limits or data.limits, frequency_hz))
     holding = holder.by_paths(jumps.without(matrix, labelled, found), beams)
     if found:
         holding.findings.insert(0, jumps.describe(found, [c for paths in sets for c in paths.connections]))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -36,6 +36,8 @@ class Comparison:
     outliers: pd.DataFrame
     yield_fraction: float | None
     simulated: bool
+    findings: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Each unit's faults and warnings."""
 
     def to_json(self) -> str:
         return json.dumps(to_plain(vars(self)), indent=1, allow_nan=False)
@@ -44,13 +46,13 @@ class Comparison:
         return f"<Comparison of {len(self.units)} units>"
 
     def _repr_html_(self) -> str:
-        tables = (self.units, self.spread, self.outliers)
+        tables = (self.units, self.findings, self.spread, self.outliers)
         return "".join(t.to_html(index=False, na_rep="", float_format="{:.2f}".format) for t in tables if len(t))
 
 
 def compare_units(results: Iterable[tuple[str, Analysis | str]]) -> Comparison:
     """Each unit comes with its analysis, or with the reason why it has none. Only its summary is kept."""
-    units, frames = [], []
+    units, frames, findings = [], [], []
     for name, result in results:
         row = {
             "unit": name,
@@ -59,14 +61,19 @@ def compare_units(results: Iterable[tuple[str, Analysis | str]]) -> Comparison:
             "design": None,
             "frequency_hz": math.nan,
             "verdict": None,
+            "marginal": False,
         }
         row |= dict.fromkeys(_FIGURES, math.nan) | {"faults": "", "error": result if isinstance(result, str) else None}
         if not isinstance(result, str):
-            row |= {key: getattr(result, key) for key in ("serial", "simulated", "design", "frequency_hz", "verdict")}
+            row |= {
+                key: getattr(result, key)
+                for key in ("serial", "simulated", "design", "frequency_hz", "verdict", "marginal")
+            }
             row |= {key: result.summary[key] for key in _FIGURES}
             row["faults"] = " ".join(
-                dict.fromkeys(f.code for f in result.findings if f.severity == "fault" or f.code == "no-thru")
+                dict.fromkeys(f.code for f in result.findings if f.severity == "fault" or f.doubts)
             )
+            findings += [[name, f.severity, f.code, f.message] for f in result.findings if f.severity != "info"]
             frames.append(result.paths[["port", "antenna", *_VALUES]].assign(unit=name))
         units.append(row)
     columns = ["unit", "port", "antenna", *_VALUES]
@@ -96,4 +103,5 @@ def compare_units(results: Iterable[tuple[str, Analysis | str]]) -> Comparison:
         pd.concat(outliers, ignore_index=True),
         float((table["verdict"] == "pass").mean()) if table["verdict"].notna().any() else None,
         bool(table["simulated"].any()),
+        pd.DataFrame(findings, columns=["unit", "severity", "code", "message"]),
     )

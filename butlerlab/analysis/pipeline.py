@@ -20,10 +20,14 @@ from butlerlab.analysis.beams.stages import (
     synthesized_beams,
     without_side_lobes_as_peaks,
 )
+from butlerlab.analysis.correct import recordings
+from butlerlab.analysis.correct.conditions import worst
 from butlerlab.analysis.correct.scans import CorrectedScan, correct_scan
-from butlerlab.analysis.holding import hold
+from butlerlab.analysis.holding import band_in_use, hold
 from butlerlab.analysis.matrix import bands
 from butlerlab.analysis.matrix.assemble import assemble, path_indices
+from butlerlab.analysis.matrix.budget import BUDGET_COLUMNS, REMEDY_COLUMNS, Budget, with_bench
+from butlerlab.analysis.matrix.passivity import check_passive
 from butlerlab.analysis.matrix.paths import PathFigures
 from butlerlab.analysis.matrix.prepared import cable_velocity_factor
 from butlerlab.analysis.matrix.trim import Trim, trim
@@ -32,12 +36,10 @@ from butlerlab.analysis.result import Analysis, Detail
 from butlerlab.model.data import Dataset, Finding, Matrix, PathSet, Recording, Scan, Sweep
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
-from butlerlab.model.limits import BEAM_LIMITS
+from butlerlab.model.limits import BEAM_LIMITS, FIGURE_OF
 from butlerlab.model.units import UNKNOWN, Floats, db, format_frequency, max_known
 
 R = TypeVar("R", bound=Recording)
-# Data with one of these findings may hold a wrong number, so it cannot pass.
-_DOUBTS = {"no-thru", "duplicate-sweep", "suspect-sweep", "set-up-moved", "sweep-jump"}
 
 
 def _axes(data: Dataset) -> list[Floats]:
@@ -77,9 +79,9 @@ def _choose_frequency(data: Dataset, options: Options, design: Design) -> float 
     return float(chosen_hz)
 
 
-def _complete(recording: R, data: Dataset, frequency_hz: float) -> R:
-    """Give it the dataset's thru if it has none, and the frequency of the analysis if it states none."""
-    changes: dict[str, Any] = {"thru": recording.thru or data.thru}
+def _dated(recording: R, frequency_hz: float) -> R:
+    """With the frequency of the analysis, where it states none."""
+    changes: dict[str, Any] = {}
 
     def dated(item: Any) -> Any:
         return replace(item, frequency_hz=np.array([frequency_hz])) if np.isnan(item.frequency_hz[0]) else item
@@ -102,7 +104,10 @@ def _assemble(
         raise InputError("the map turns ports into antennas, and the data has no such paths. Pair like with like.")
     if not matrix.sweep.has_phase[path_indices(design)].any():
         notes.append(Finding("no-phase", "The data has no phase, so phase errors and predicted beams are unknown."))
-    return replace(matrix, sweep=replace(matrix.sweep, s=matrix.sweep.s.conj())) if options.conjugate else matrix
+    if options.conjugate:
+        sweep, *repeats = (replace(own, s=own.s.conj()) for own in (matrix.sweep, *matrix.repeats))
+        return replace(matrix, sweep=sweep, repeats=tuple(repeats))
+    return matrix
 
 
 def _beams(
@@ -137,7 +142,7 @@ def _beams(
         return beams, elements
     substitution = None
     if data.reference and data.reference.connections and options.reference_gain:
-        substitution = levels.Substitution(_complete(data.reference, data, frequency_hz), *options.reference_gain)
+        substitution = levels.Substitution(_dated(data.reference, frequency_hz), *options.reference_gain)
     elif data.reference or options.reference_gain:
         raise InputError(
             "gain by substitution needs both the reference antenna's sweep and its --reference-gain table."
@@ -191,22 +196,29 @@ def _bounds(data: Dataset, options: Options, has_paths: bool, has_beams: bool) -
 def run_analysis(data: Dataset, options: Options) -> Analysis:
     notes = list(data.notes)
     labelled = data.design.moved(options.centre_hz).relabelled(options.mapping)
+    corrected = recordings.corrected(data, labelled, notes)
+    data = corrected.data
     stated_hz = _choose_frequency(data, options, labelled)
     frequency_hz = stated_hz or labelled.frequency
-    sets = [_complete(paths, data, frequency_hz) for paths in data.paths]
+    sets = [_dated(paths, frequency_hz) for paths in data.paths]
     matrix = _assemble(data, labelled, sets, options, notes)
-    recordings = {
-        kind: _complete(scan, data, frequency_hz) for kind in ("beams", "elements") if (scan := getattr(data, kind))
-    }
-    scans = {kind: correct_scan(kind, scan, options.gate, frequency_hz, notes) for kind, scan in recordings.items()}
+    limits, budget = options.limits or data.limits, None
+    if matrix:
+        bench = worst(corrected.conditions)
+        matrix = with_bench(labelled, matrix, bench)
+        budget = Budget(labelled, matrix, bench, frequency_hz, any(paths.switched for paths in sets))
+        notes += check_passive(labelled, matrix, *band_in_use(limits, frequency_hz))
+    scanned = {kind: _dated(scan, frequency_hz) for kind in ("beams", "elements") if (scan := getattr(data, kind))}
+    scans = {kind: correct_scan(kind, scan, options.gate, frequency_hz, notes) for kind, scan in scanned.items()}
     scans = {kind: scan for kind, scan in scans.items() if scan.patterns}
     if options.gate and not scans:
         notes.append(Finding("gate-declined", "Nothing was gated: gating applies to patterns, and there are none."))
-    if data.thru and not (sets or recordings):
+    if data.thru and not (sets or scanned):
         notes.append(_describe_thru(data, frequency_hz))
 
     span_hz = _span(data) or (frequency_hz, frequency_hz)
-    holding = hold(data, options, sets, matrix, scans.get("beams"), frequency_hz, span_hz)
+    to_diagnose = None if corrected.has_failed else matrix
+    holding = hold(data, options, sets, to_diagnose, scans.get("beams"), frequency_hz, span_hz)
     design = holding.design
     now = PathFigures.of(design, matrix or _nothing(design, frequency_hz), frequency_hz)
     band = PathFigures.of(design, matrix, matrix.sweep.frequency_hz) if matrix else None
@@ -217,24 +229,26 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
     if holding.diagnosis:
         notes += attribution.explain(shares)
 
-    limits = options.limits or data.limits
     bounds = _bounds(data, options, bool(data.paths), data.beams is not None)
-    judge = verdict.Judge(design, matrix, scans.get("beams"), beams)
+    doubts = frozenset(figure for note in notes for figure in note.doubts)
+    judge = verdict.Judge(design, matrix, scans.get("beams"), beams, doubts, bool(limits and limits.guard_band))
     checks = judge.table(limits, bounds, frequency_hz) if limits else pd.DataFrame(columns=verdict.COLUMNS)
-    failing = checks[checks["status"] != "pass"]
-    doubted = bool(bounds) and any(note.code in _DOUBTS for note in notes)
-    if doubted and not len(failing):
-        notes.append(
-            Finding("data-in-doubt", "The figures are within the limits, but doubtful data cannot pass.", "fault")
+    outcome, marginal = verdict.conclude(checks)
+    if doubted := checks["limit"][checks["status"] == "doubted"].tolist():
+        causes = dict.fromkeys(n.code for n in notes if {*n.doubts} & {FIGURE_OF[limit] for limit in doubted})
+        message = (
+            f"The figures meet {', '.join(doubted)}, but cannot pass while they are in doubt ({', '.join(causes)})."
         )
-    marginal = bool(failing["marginal"].all() if len(failing) else checks["marginal"].any()) and not doubted
+        notes.append(Finding("data-in-doubt", message, "fault"))
+    if marginal and budget and any(FIGURE_OF[limit] != "beams" for limit in checks["limit"][checks["marginal"]]):
+        notes.append(Finding("marginal", f"The measurement cannot settle the verdict. {budget.advice()}"))
 
     labels, match_db = now.return_loss_db(certain=False)
     return_loss = pd.DataFrame(
         {"port": labels, "return_loss_db": match_db[0], "through_switch": np.diagonal(now.estimated)}
     )
     pairs, isolation_db = now.isolation_db()
-    everything = [*sets, *recordings.values()]
+    everything = [*sets, *scanned.values()]
     order = ("fault", "warning", "info")
     best_hz = bands.best_frequency_hz(band) if band else math.nan
     summary = now.summary() | {
@@ -253,9 +267,9 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
         frequency_hz=stated_hz,
         serial=data.serial,
         simulated=data.simulated,
-        verdict=None if not bounds else "fail" if len(failing) or doubted else "pass",
+        verdict=outcome,
         marginal=marginal,
-        usable_band_hz=judge.usable_band(bounds, frequency_hz) if bounds and not doubted else None,
+        usable_band_hz=judge.usable_band(bounds, frequency_hz) if bounds else None,
         summary=summary,
         paths=paths,
         return_loss=return_loss.dropna().reset_index(drop=True),
@@ -265,11 +279,16 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
         trim=trimming.table,
         steps=steps,
         bandwidths=widths,
+        budget=budget.table if budget else pd.DataFrame(columns=BUDGET_COLUMNS),
+        remedies=budget.remedies if budget else pd.DataFrame(columns=REMEDY_COLUMNS),
         limits=checks,
         findings=tuple(sorted(dict.fromkeys(notes), key=lambda note: order.index(note.severity))),
         processing={
             "map": dict(options.mapping),
-            "thru": any(recording.thru for recording in everything),
+            "thru": any(recording.thru and not recording.calibration for recording in everything),
+            "calibration": next((r.calibration.name for r in everything if r.calibration), None),
+            "correction": worst(corrected.conditions).correction if corrected.conditions else None,
+            "idle_removed": any(conditions.is_idle_removed for conditions in corrected.conditions),
             "gates_ns": {kind: [s.gate.start_s * 1e9, s.gate.stop_s * 1e9] for kind, s in scans.items() if s.gate},
             "levels": options.levels,
             "conjugate": options.conjugate,

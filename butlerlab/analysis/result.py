@@ -83,6 +83,8 @@ class Analysis:
     _detail: Detail = field(compare=False)
     steps: pd.DataFrame = field(default_factory=pd.DataFrame)
     bandwidths: pd.DataFrame = field(default_factory=pd.DataFrame)
+    budget: pd.DataFrame = field(default_factory=pd.DataFrame)
+    remedies: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def band(self) -> pd.DataFrame:

@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import contextlib
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -16,19 +15,21 @@ import skrf
 
 from butlerlab.analysis.beams import levels as level_modes
 from butlerlab.analysis.correct.scans import GateChoice
-from butlerlab.analysis.lot import Comparison, compare_units
 from butlerlab.analysis.options import Options
 from butlerlab.analysis.pipeline import run_analysis
 from butlerlab.analysis.result import Analysis
-from butlerlab.model.data import Connection, Dataset, PathSet, Sweep
+from butlerlab.model.bench import UncertaintySettings
+from butlerlab.model.data import CalibrationData, Connection, Dataset, PathSet, Sweep
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError, OtherLabels
 from butlerlab.model.limits import Limits
 from butlerlab.model.units import parse_frequency, parse_spacing, parse_time
+from butlerlab.storage.calibrations import load_standards, read_folder, standards_in
 from butlerlab.storage.config import load_design, load_limits, parse_centre
 from butlerlab.storage.files import Content, read_cells, read_file
 from butlerlab.storage.grid import Grid
-from butlerlab.storage.run_reader import RunReader
+from butlerlab.storage.journal import MANIFEST, read_manifest
+from butlerlab.storage.run_reader import RunReader, add_run
 from butlerlab.storage.side_tables import read_assignment, read_gain_table
 from butlerlab.storage.sources import Collector, find_sources, transmission
 from butlerlab.storage.touchstone import without_placeholders
@@ -99,6 +100,29 @@ def _aside(source: Place | skrf.Network, design: Design, kind: str, data: Datase
     return PathSet(tuple(connections)) if kind == "thru" or not found.reference else found.reference
 
 
+def _calibration(path: Path, kit: Path | None, data: Dataset) -> CalibrationData:
+    """A `kit` replaces a run's own."""
+    if not path.is_dir():
+        raise InputError(f"{path} is no folder. Give a calibration run, or a folder of open, short, load and thru.")
+    if not (path / MANIFEST).exists():
+        calibration = read_folder(path, kit, data.design)
+        data.assignment |= {
+            c.name: f"calibration: {'thru' if c.ports == c.leads else c.ports[0]}" for c in calibration.connections
+        }
+        data.sources.append({"path": str(path), "kind": "calibration files"})
+        return calibration
+    found = Dataset(data.design)
+    if read_manifest(path)["kind"] == "cal":
+        add_run(found, path)
+    if found.calibration is None:
+        raise InputError(f"{path} holds no calibration. Make one with `butlerlab measure cal`.")
+    data.notes += found.notes
+    data.sources += found.sources
+    data.simulated |= found.simulated
+    frequency_hz = found.calibration.connections[0].sweep.frequency_hz
+    return replace(found.calibration, standards=load_standards(kit, frequency_hz)) if kit else found.calibration
+
+
 def _design_of_run(sources: Sequence[Source]) -> Design | None:
     for source in sources:
         if isinstance(source, str | PathLike):
@@ -107,7 +131,9 @@ def _design_of_run(sources: Sequence[Source]) -> Design | None:
     return None
 
 
-def load(sources: Sequence[Source], design: Place | Design | None, assign: Mapping[str, str]) -> Dataset:
+def load(
+    sources: Sequence[Source], design: Place | Design | None, assign: Mapping[str, str], ignored: Collection[Path] = ()
+) -> Dataset:
     """With no design and no run, the data is read with the labels of the first shipped size that suits it.
 
     Names and numbers can be read as those of several sizes, so a size other than 4x4 must then be recognised.
@@ -115,19 +141,21 @@ def load(sources: Sequence[Source], design: Place | Design | None, assign: Mappi
     if not sources:
         raise InputError("there is nothing to analyse. Name a run, a folder or a file.")
     if named := load_design(design) if design else _design_of_run(sources):
-        return _collect(sources, Dataset(named), assign)
+        return _collect(sources, Dataset(named), assign, ignored)
     try:
-        return _collect(sources, Dataset(load_design(), is_design_named=False), assign)
+        return _collect(sources, Dataset(load_design(), is_design_named=False), assign, ignored)
     except OtherLabels as refusal:
         for other in map(load_design, _OTHER_SIZES):
             if refusal.labels in (None, len(other.labels)):
                 with contextlib.suppress(OtherLabels):
-                    return _collect(sources, Dataset(other, is_design_named=False, refusal=refusal), assign)
+                    return _collect(sources, Dataset(other, is_design_named=False, refusal=refusal), assign, ignored)
         raise
 
 
-def _collect(sources: Sequence[Source], dataset: Dataset, assign: Mapping[str, str]) -> Dataset:
-    collector, chosen = Collector(dataset, assign), dataset.design
+def _collect(
+    sources: Sequence[Source], dataset: Dataset, assign: Mapping[str, str], ignored: Collection[Path] = ()
+) -> Dataset:
+    collector, chosen = Collector(dataset, assign, ignored), dataset.design
     for number, source in enumerate(sources, 1):
         if isinstance(source, skrf.Network):
             collector.add_content(f"{source.name or f'network {number}'}.network", Content(_sweep(source, chosen)))
@@ -169,13 +197,21 @@ def analyze(
     centre: float | str | None = None,
     spacing: float | str | None = None,
     conjugate: bool = False,
+    cal: Place | None = None,
+    kit: Place | None = None,
+    lead_db: float | None = None,
+    load_db: float | None = None,
+    leakage_db: float | None = None,
+    residual_db: float | None = None,
+    pad_db: float | None = None,
 ) -> Analysis:
     """Analyse everything that was measured on one unit. Several path measurements are averaged as repeats.
 
     A source is a run, a folder, a file, an `skrf.Network` or a `pandas.DataFrame`. `frequency` is in hertz or
     like "5.86GHz". `map={"P1": "P4", "P4": "P1"}` reads "what is labelled P1 is the design's P4". `gate` is "auto",
     "88ns:95ns", or (start, stop) in seconds. Without `design`, it is a run's own, or the shipped one that the data
-    fits. `centre` and `spacing` (0.5 wavelengths, or "61mm") move it. docs/reanalysis.md explains the rest.
+    fits. `centre` and `spacing` (0.5 wavelengths, or "61mm") move it. `cal` is a calibration run, or a folder of
+    standards with their `kit`. The `_db` options state the bench, for the intervals. docs/reanalysis.md has the rest.
     """
     if levels not in level_modes.MODES:
         raise InputError(f"levels must be one of {', '.join(level_modes.MODES)}, not {levels!r}.")
@@ -201,17 +237,26 @@ def analyze(
         spacing=None if spacing is None else parse_spacing(spacing),
         conjugate=conjugate,
     )
-    data = load(sources, design, _assignment(assign))
-    if thru is not None:
-        data.thru = _aside(thru, data.design, "thru", data).connections
-        data.paths = [replace(paths, thru=()) for paths in data.paths]
-        data.beams, data.elements = (scan and replace(scan, thru=()) for scan in (data.beams, data.elements))
+    if (thru is not None and cal) or (kit and not cal):
+        raise InputError("give either --thru, or --cal with the --kit of its standards.")
+    is_folder = bool(cal) and not Path(cal or "", MANIFEST).exists()
+    data = load(sources, design, _assignment(assign), standards_in(Path(cal)) if cal and is_folder else ())
+    if cal:
+        data.calibration, data.thru = _calibration(Path(cal), Path(kit) if kit else None, data), ()
+    elif thru is not None:
+        data.calibration, data.thru = None, _aside(thru, data.design, "thru", data).connections
+    if cal or thru is not None:
+        data.paths = [replace(paths, thru=(), calibration=None) for paths in data.paths]
+        scans = (data.beams, data.elements)
+        data.beams, data.elements = (scan and replace(scan, thru=(), calibration=None) for scan in scans)
     if reference is not None:
         data.reference = _aside(reference, data.design, "reference", data)
     if range_m is not None:
         data.chamber = data.chamber.model_copy(update={"range_m": range_m})
-    if connector_deg is not None:
-        data.uncertainty = data.uncertainty.model_copy(update={"connector_deg": connector_deg})
+    stated = {"connector_deg": connector_deg, "lead_db": lead_db, "load_db": load_db, "leakage_db": leakage_db}
+    stated |= {"residual_db": residual_db, "pad_db": pad_db}
+    given = {key: value for key, value in stated.items() if value is not None}
+    data.uncertainty = UncertaintySettings.from_dict(data.uncertainty.to_dict() | given, "the option")
     data.serial = serial or data.serial
     gain = None
     if isinstance(reference_gain, int | float):
@@ -223,32 +268,3 @@ def analyze(
     if data.refusal and result.design is None:
         raise data.refusal
     return result
-
-
-def compare(*units: Source, **options: Any) -> Comparison:
-    """Analyse each source as one unit, with the options of `analyze`. One that cannot be read is listed as such."""
-    names = [
-        Path(unit).resolve().name if isinstance(unit, str | PathLike) else f"unit {n}"
-        for n, unit in enumerate(units, 1)
-    ]
-    counts = Counter(names)
-    names = [
-        name if counts[name] == 1 else f"{n}: {unit}"
-        for n, (name, unit) in enumerate(zip(names, units, strict=True), 1)
-    ]
-    if options.get("limits"):
-        options["limits"] = load_limits(options["limits"])
-
-    def results() -> Iterator[tuple[str, Analysis | str]]:
-        for name, unit in zip(names, units, strict=True):
-            try:
-                yield name, analyze(unit, **options)
-            except InputError as error:
-                yield name, str(error)
-
-    comparison = compare_units(results()) if units else None
-    if comparison is None or comparison.units["error"].notna().all():
-        raise InputError(
-            f"no unit could be read: {comparison.units['error'][0]}" if comparison else "name the units to compare."
-        )
-    return comparison

@@ -15,7 +15,13 @@ from butlerlab.storage.run_writer import require_empty
 
 # A unit with one cable a little long, in a room with an echo, so that the report has something to explain.
 _BENCH = {
-    "simulation": {"cable_mm": {"Ant2": 1.6}, "echoes": [{"level_db": -20}], "connector_deg": 0.2},
+    "simulation": {
+        "cable_mm": {"Ant2": 1.6},
+        "echoes": [{"level_db": -20}],
+        "connector_deg": 0.2,
+        "realism": "real",
+        "pad_db": 6,
+    },
     "limits": {
         "band": ["5.725GHz", "5.875GHz"],
         "max_fitted_error_deg": 20,

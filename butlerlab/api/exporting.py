@@ -52,13 +52,16 @@ def save_plot(plot: Callable[..., Any], result: Analysis | Comparison, file: Pla
 def _write_tables(result: Analysis, folder: Path) -> None:
     tables = {"paths": result.band, "pattern": result.patterns}
     tables |= {
-        name: getattr(result, name) for name in ("beams", "attribution", "trim", "limits", "steps", "bandwidths")
+        name: getattr(result, name)
+        for name in ("beams", "attribution", "trim", "limits", "steps", "bandwidths", "budget")
     }
     for name, table in tables.items():
         if len(table):
             write_csv(folder / f"{name}.csv", table.assign(serial=result.serial or "", simulated=result.simulated))
     if sweep := result._detail.sweep:
         corrected = "divided by the thru" if result.processing["thru"] else "with no thru"
+        if result.processing["calibration"]:
+            corrected = f"calibrated ({result.processing['correction']})"
         comments = [f"butlerlab matrix, {corrected}. Ports: {' '.join(result._detail.design.labels)}"]
         text = touchstone_text(replace(sweep, simulated=result.simulated), comments)
         write_file(folder / f"matrix.s{len(sweep.z0)}p", text)
@@ -71,7 +74,7 @@ def export(result: Analysis | Comparison, folder: Place) -> Path:
         raise InputError(f"{path} already exists, and is never overwritten. Export to a new folder.")
     make_folder(path)
     if isinstance(result, Comparison):
-        for name in ("units", "paths", "spread", "outliers"):
+        for name in ("units", "paths", "spread", "outliers", "findings"):
             table = getattr(result, name)
             write_csv(path / f"{name}.csv", table if name == "units" else table.assign(simulated=result.simulated))
         return path

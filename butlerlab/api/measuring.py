@@ -103,18 +103,32 @@ def _plan(
     start_deg: float | None = None,
     stop_deg: float | None = None,
     continuous: bool = False,
+    calibrated: bool = False,
+    turn_round: bool = False,
 ) -> Plan:
-    if kind not in (*SCANS, "paths", "thru", "reference"):
-        raise InputError(f"there is no measurement {kind!r}. Choose paths, pattern, elements, thru or reference.")
+    if kind not in (*SCANS, "paths", "thru", "cal", "reference"):
+        raise InputError(f"there is no measurement {kind!r}. Choose paths, pattern, elements, thru, cal or reference.")
+    one_way = bool(bench.vna and bench.vna.one_way)
+    if turn_round and not (one_way and calibrated and (bench.switch is None or bench.switch.outputs)):
+        raise InputError("--turn-round needs --cal, vna.one_way = true, and either two switches or none.")
     if kind not in SCANS:
-        return Plan(kind, design, bench, isolation=isolation)
+        return Plan(
+            kind, design, bench, isolation=isolation, calibrated=calibrated, one_way=one_way, turn_round=turn_round
+        )
     if bench.turntable is None:
         raise InputError(
             'a scan needs a turntable. Add [turntable] to the bench file, with model = "grbl" and port = "COM3".'
         )
     table_deg, azimuth_deg = angle_grid(bench.turntable, step_deg, start_deg, stop_deg)
     return Plan(
-        kind, design, bench, continuous=continuous, step_deg=step_deg, table_deg=table_deg, azimuth_deg=azimuth_deg
+        kind,
+        design,
+        bench,
+        continuous=continuous,
+        step_deg=step_deg,
+        table_deg=table_deg,
+        azimuth_deg=azimuth_deg,
+        calibrated=calibrated,
     )
 
 
@@ -128,8 +142,17 @@ def _finished(folder: Path, options: Attendance) -> Run:
     return Run(folder, run.kind, run.journal.status == "finished", finish_run(run, options.get("report", True)))
 
 
-def _measure(kind: str, source: Place | Bench, out: Place, thru: Place | None, options: Common, **how: Any) -> Run:
+def _correction(thru: Place | None, cal: Place | None) -> Place | None:
+    if thru and cal:
+        raise InputError("a calibration holds its own thrus. Give either --cal or --thru.")
+    return thru or cal
+
+
+def _measure(
+    kind: str, source: Place | Bench, out: Place, thru: Place | None, cal: Place | None, options: Common, **how: Any
+) -> Run:
     _known_options(options, Common)
+    thru, how = _correction(thru, cal), how | {"calibrated": bool(cal)}
     loaded = load_bench(source)
     design = design_of(loaded)
     if thru:
@@ -153,14 +176,32 @@ def measure_thru(bench: Place | Bench, out: Place, **options: Unpack[Common]) ->
     `drivers`, objects to use as "vna", "turntable" or "switch"; `wire_log`, a file to record the traffic to;
     and `report=False`, to leave out the report and the picture.
     """
-    return _measure("thru", bench, out, None, options)
+    return _measure("thru", bench, out, None, None, options)
+
+
+def measure_cal(bench: Place | Bench, out: Place, **options: Unpack[Common]) -> Run:
+    """Measure an open, a short and a load on every lead, the fewest thrus, and a check. Give the run as `cal`.
+
+    The standards are those of the bench's `kit`, or else ideal. The thru may be an unknown adapter.
+    """
+    return _measure("cal", bench, out, None, None, options)
 
 
 def measure_paths(
-    bench: Place | Bench, out: Place, *, thru: Place | None = None, isolation: bool = False, **options: Unpack[Common]
+    bench: Place | Bench,
+    out: Place,
+    *,
+    thru: Place | None = None,
+    cal: Place | None = None,
+    isolation: bool = False,
+    turn_round: bool = False,
+    **options: Unpack[Common],
 ) -> Run:
-    """Measure every path from a port to an antenna; with `isolation`, every pair. `thru` is copied into the run."""
-    return _measure("paths", bench, out, thru, options, isolation=isolation)
+    """Measure every path from a port to an antenna; with `isolation`, every pair.
+
+    `thru` or `cal` is copied into the run. `turn_round` measures each pair backwards too, on a VNA of one way.
+    """
+    return _measure("paths", bench, out, thru, cal, options, isolation=isolation, turn_round=turn_round)
 
 
 def measure_pattern(
@@ -168,6 +209,7 @@ def measure_pattern(
     out: Place,
     *,
     thru: Place | None = None,
+    cal: Place | None = None,
     step_deg: float = 5.0,
     start_deg: float | None = None,
     stop_deg: float | None = None,
@@ -180,6 +222,7 @@ def measure_pattern(
         bench,
         out,
         thru,
+        cal,
         options,
         step_deg=step_deg,
         start_deg=start_deg,
@@ -193,6 +236,7 @@ def measure_elements(
     out: Place,
     *,
     thru: Place | None = None,
+    cal: Place | None = None,
     step_deg: float = 5.0,
     start_deg: float | None = None,
     stop_deg: float | None = None,
@@ -205,6 +249,7 @@ def measure_elements(
         bench,
         out,
         thru,
+        cal,
         options,
         step_deg=step_deg,
         start_deg=start_deg,
@@ -213,9 +258,11 @@ def measure_elements(
     )
 
 
-def measure_reference(bench: Place | Bench, out: Place, *, thru: Place | None = None, **options: Unpack[Common]) -> Run:
+def measure_reference(
+    bench: Place | Bench, out: Place, *, thru: Place | None = None, cal: Place | None = None, **options: Unpack[Common]
+) -> Run:
     """Measure a reference antenna in the array's place, for gain by substitution."""
-    return _measure("reference", bench, out, thru, options)
+    return _measure("reference", bench, out, thru, cal, options)
 
 
 def resume(
@@ -244,11 +291,13 @@ def dry_run(
     bench: Place | Bench,
     *,
     thru: Place | None = None,
+    cal: Place | None = None,
     isolation: bool = False,
     step_deg: float = 5.0,
     start_deg: float | None = None,
     stop_deg: float | None = None,
     continuous: bool = False,
+    turn_round: bool = False,
 ) -> Forecast:
     """The plan, the travel and the expected duration of a measurement. Nothing is moved, set or written."""
     loaded = load_bench(bench)
@@ -263,8 +312,10 @@ def dry_run(
             start_deg=start_deg,
             stop_deg=stop_deg,
             continuous=continuous,
+            calibrated=bool(cal),
+            turn_round=turn_round,
         )
-        return forecast(plan, thru is not None)
+        return forecast(plan, _correction(thru, cal) is not None)
 
 
 def check(

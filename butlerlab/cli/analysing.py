@@ -14,6 +14,13 @@ Frequency = Annotated[str | None, Option("--freq", metavar="F", help="Like 5.86G
 Map = Annotated[str | None, Option("--map", metavar="P1=P4,P4=P1", help="What is labelled P1 is the design's P4.")]
 Conjugate = Annotated[bool, Option("--conjugate", help="The paths' phases count a delay as positive.")]
 Thru = Annotated[Path | None, Option(metavar="RUN|FILE", help="Divide by this thru.")]
+Cal = Annotated[Path | None, Option(metavar="RUN|FOLDER", help="Calibrate with this run, or folder of standards.")]
+Kit = Annotated[Path | None, Option(metavar="FILE", help="What those standards are. [default: ideal]")]
+LeadDb = Annotated[float | None, Option(help="Return loss of the leads and switches, if not measured.")]
+LoadDb = Annotated[float | None, Option(help="Return loss of the loads on idle ports, if not measured.")]
+LeakageDb = Annotated[float | None, Option(help="Isolation between the ways of a switch.")]
+ResidualDb = Annotated[float | None, Option(help="Match that the calibration leaves.")]
+PadDb = Annotated[float | None, Option(help="Of the pads at the unit.")]
 LimitsFile = Annotated[Path | None, Option(metavar="FILE", help="Give a verdict against these limits.")]
 Report = Annotated[Path | None, Option(metavar="FILE", help="Write an HTML report.")]
 Export = Annotated[Path | None, Option(metavar="DIR", help="Write CSV and Touchstone into this new folder.")]
@@ -36,6 +43,13 @@ def analyze(
     mapping: Map = None,
     conjugate: Conjugate = False,
     thru: Thru = None,
+    cal: Cal = None,
+    kit: Kit = None,
+    lead_db: LeadDb = None,
+    load_db: LoadDb = None,
+    leakage_db: LeakageDb = None,
+    residual_db: ResidualDb = None,
+    pad_db: PadDb = None,
     assign: Annotated[list[str] | None, Option(metavar="NAME=P1:Ant1|FILE", help="Say which path a file is.")] = None,
     gate: Annotated[str | None, Option(metavar="auto|88ns:95ns", help="Gate the patterns in time.")] = None,
     limits: LimitsFile = None,
@@ -80,6 +94,13 @@ def analyze(
         centre=centre,
         spacing=spacing,
         conjugate=conjugate,
+        cal=cal,
+        kit=kit,
+        lead_db=lead_db,
+        load_db=load_db,
+        leakage_db=leakage_db,
+        residual_db=residual_db,
+        pad_db=pad_db,
     )
     _save(result, report, export)
     show.as_json(result.to_json(), result.findings) if json else show.analysis(result)
@@ -112,12 +133,19 @@ def compare(
     mapping: Map = None,
     conjugate: Conjugate = False,
     thru: Thru = None,
+    cal: Cal = None,
+    kit: Kit = None,
+    lead_db: LeadDb = None,
+    load_db: LoadDb = None,
+    leakage_db: LeakageDb = None,
+    residual_db: ResidualDb = None,
+    pad_db: PadDb = None,
     limits: LimitsFile = None,
     report: Report = None,
     export: Export = None,
     json: Json = False,
 ) -> None:
-    """Put several units side by side, one for each PATH.
+    """Put several units side by side, one for each PATH, or each in a folder.
 
     The exit status is 2 if a unit could not be read, else 1 if one fails.
 
@@ -125,6 +153,7 @@ def compare(
     Example: butlerlab compare unit1 unit2 unit3 --limits limits.toml --export lot
     """
     from butlerlab.cli import show
+    from butlerlab.report.tables import lot_findings
 
     lot = butlerlab.compare(
         *paths,
@@ -136,10 +165,17 @@ def compare(
         centre=centre,
         spacing=spacing,
         conjugate=conjugate,
+        cal=cal,
+        kit=kit,
+        lead_db=lead_db,
+        load_db=load_db,
+        leakage_db=leakage_db,
+        residual_db=residual_db,
+        pad_db=pad_db,
     )
     _save(lot, report, export)
     unread = [butlerlab.Finding("not-read", reason) for reason in lot.units["error"].dropna()]
-    show.as_json(lot.to_json(), unread) if json else show.comparison(lot)
+    show.as_json(lot.to_json(), unread + lot_findings(lot)) if json else show.comparison(lot)
     raise typer.Exit(2 if unread else int((lot.units["verdict"] == "fail").any()))
 
 

@@ -28,6 +28,7 @@ class Kind(StrEnum):
     pattern = "pattern"
     elements = "elements"
     thru = "thru"
+    cal = "cal"
     reference = "reference"
 
 
@@ -100,6 +101,7 @@ def simulate(
     centre: Centre = None,
     spacing: Spacing = None,
     unit: Annotated[str | None, Option(help="typical, ideal, or circuit to build it part by part.")] = None,
+    real: Annotated[bool, Option("--real", help="With mismatch and leakage; the default is an ideal bench.")] = False,
     matrix: Annotated[Path | None, Option(metavar="FILE", help="Simulate this measured matrix.")] = None,
     time_scale: Annotated[
         float | None, Option(help="0 is instant (the default), 1 real time, 5 five times faster.")
@@ -125,6 +127,8 @@ def simulate(
     given |= {"time_scale": time_scale, "seed": seed, "noise": noise, "pty": pty or None}
     settings = {key: value for key, value in given.items() if value is not None}
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if real:
+        settings["realism"] = "real"
     with (
         butlerlab.simulate(bench, design=design, write_bench=write_bench, centre=centre, spacing=spacing, **settings),
         contextlib.suppress(KeyboardInterrupt),
@@ -155,6 +159,8 @@ def measure(
     bench: BenchFile = Path("bench.toml"),
     out: Annotated[Path | None, Option(metavar="RUN", help="A new folder for the run.")] = None,
     thru: Annotated[Path | None, Option(metavar="RUN", help="A thru run, which is copied into this one.")] = None,
+    cal: Annotated[Path | None, Option(metavar="RUN", help="Or a calibration run, which is copied too.")] = None,
+    turn_round: Annotated[bool, Option("--turn-round", help="paths: both ways, on a VNA that measures one.")] = False,
     serial: Annotated[str | None, Option(help="The unit's serial number.")] = None,
     isolation: Annotated[bool, Option("--isolation", help="paths: also between ports, and between antennas.")] = False,
     step: Annotated[float | None, Option(metavar="DEG", help="Scans: the angle step. [default: 5]")] = None,
@@ -167,7 +173,7 @@ def measure(
     yes: Yes = False,
     wire_log: WireLog = None,
 ) -> None:
-    """Measure paths, beams, elements, a thru or a reference.
+    """Measure paths, beams, elements, a thru, a calibration or a reference.
 
     \b
     Examples: butlerlab measure thru --out runs/thru
@@ -177,13 +183,20 @@ def measure(
     """
     from butlerlab.cli import show
 
-    given = {"thru": thru, "isolation": isolation or None, "step_deg": step, "start_deg": start, "stop_deg": stop}
-    how: dict[str, Any] = {
-        key: value for key, value in (given | {"continuous": continuous or None}).items() if value is not None
+    given = {"thru": thru, "cal": cal, "step_deg": step, "start_deg": start, "stop_deg": stop}
+    flags = {"isolation": isolation, "turn_round": turn_round, "continuous": continuous}
+    how: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
+    how |= {key: True for key, is_set in flags.items() if is_set}
+    scan = {"thru", "cal", "step_deg", "start_deg", "stop_deg", "continuous"}
+    takes = {
+        "thru": set(),
+        "cal": set(),
+        "paths": {"thru", "cal", "isolation", "turn_round"},
+        "reference": {"thru", "cal"},
     }
-    scan = {"thru", "step_deg", "start_deg", "stop_deg", "continuous"}
-    for key in how.keys() - {"thru": set(), "paths": {"thru", "isolation"}, "reference": {"thru"}}.get(kind, scan):
-        raise butlerlab.InputError(f"--{key.removesuffix('_deg')} does not apply to `measure {kind}`. Leave it out.")
+    for key in how.keys() - takes.get(kind, scan):
+        flag = key.removesuffix("_deg").replace("_", "-")
+        raise butlerlab.InputError(f"--{flag} does not apply to `measure {kind}`. Leave it out.")
     if dry_run:
         show.forecast(butlerlab.dry_run(kind.value, bench, **how))
     elif out is None:

@@ -75,6 +75,7 @@ def analysis(result: Analysis) -> None:
         tables.beams,
         tables.attribution,
         tables.trim,
+        tables.budget,
         tables.limits,
     )
     _tables(part(result) for part in parts)
@@ -84,6 +85,7 @@ def analysis(result: Analysis) -> None:
 
 def comparison(lot: Comparison) -> None:
     _tables(tables.lot(lot))
+    _findings(tables.lot_findings(lot))
     say(f"\n{tables.lot_verdict(lot)}" + f" ({_SIMULATED})" * lot.simulated, "bold")
 
 

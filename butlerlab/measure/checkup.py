@@ -41,7 +41,10 @@ def _vna(bench: Bench, instruments: Instruments, details: list[str]) -> tuple[bo
     except InputError as error:
         return False, str(error)
     if state.correction == "off" and not bench.vna.allow_uncorrected:
-        return False, "Paths will be refused. Calibrate the VNA, or set vna.allow_uncorrected = true."
+        return False, (
+            "Paths will be refused without --cal. Calibrate the VNA; or run `butlerlab measure cal`, and set "
+            "vna.allow_uncorrected = true to pass this check."
+        )
     if (bench.sweep.start or low) < low - 1 or (bench.sweep.stop or high) > high + 1:
         return True, "The bench file's sweep is wider than this one, which may void the correction. Calibrate for it."
     return True, ""
@@ -64,6 +67,16 @@ def _turntable(bench: Bench, instruments: Instruments, details: list[str]) -> tu
     return True, "" if inside else "It is outside the cable limits. A scan will ask you to bring it to its zero mark."
 
 
+def _switch(bench: Bench, instruments: Instruments, details: list[str]) -> tuple[bool, str]:
+    if bench.uncertainty.pad_db:
+        details.append(f"pads of {bench.uncertainty.pad_db:g} dB at the unit")
+        return True, ""
+    return True, (
+        "Switches reflect, and with a thru alone that costs 2° to 3° of phase. Put 10 dB pads on the leads at the unit "
+        "and set uncertainty.pad_db, or use `butlerlab measure cal` and --isolation."
+    )
+
+
 def check_bench(bench: Bench, drivers: Mapping[str, Any] | None, wire_log: IO[str] | None) -> list[Check]:
     checks = []
     with opened(bench, drivers, wire_log) as instruments:
@@ -71,7 +84,7 @@ def check_bench(bench: Bench, drivers: Mapping[str, Any] | None, wire_log: IO[st
             details: list[str] = []
             try:
                 instruments.connect(name)
-                examine = {"vna": _vna, "turntable": _turntable}.get(name)
+                examine = {"vna": _vna, "turntable": _turntable, "switch": _switch}.get(name)
                 ok, remedy = examine(bench, instruments, details) if examine else (True, "")
             except InstrumentError as error:
                 ok, remedy = False, f"{error}. {REMEDIES[name]}" if isinstance(error, TransientError) else str(error)

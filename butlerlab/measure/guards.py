@@ -8,16 +8,22 @@ import numpy as np
 
 from butlerlab.analysis.correct.noise import noise_rms
 from butlerlab.measure.plan import Plan, Step, vna_port
+from butlerlab.model.kit import STANDARDS
 from butlerlab.model.units import Complexes, Floats, db, rms
 
 _SAME = 0.003
 """Two sweeps of an untouched path agree this well (-50 dB); a connector that was moved changes more."""
 _SAME_PER_DEG = 0.05
-_OPEN_DB = {"paths": -70.0, "thru": -70.0}
+_OPEN_DB = {"paths": -70.0, "thru": -70.0, "cal": -70.0}
 
 
 def _noise(frequency_hz: Floats, s: Complexes) -> float:
     return float(np.nan_to_num(rms(noise_rms(frequency_hz, s[:, ~np.isnan(s[0])]))))
+
+
+def _either_way(s: Complexes) -> Complexes:
+    """A unit that is turned round on a VNA that measures one way has only the reverse terms."""
+    return np.where(np.isnan(s), s.swapaxes(1, 2), s)
 
 
 def by_vna_port(step: Step, s: Complexes) -> Complexes:
@@ -39,9 +45,9 @@ def repeats(frequency_hz: Floats, before: Complexes, now: Complexes, turned_deg:
 def unconnected(plan: Plan, step: Step, frequency_hz: Floats, s: Complexes) -> list[str]:
     """The ends that pass nothing but noise to the other side."""
     feeds = np.array([port in plan.design.ports for port in step.ports] if plan.kind == "paths" else [True, False])
-    if feeds.all() or not feeds.any():
+    if feeds.all() or not feeds.any() or (plan.kind == "cal" and step.ports[0] in STANDARDS):
         return []  # an isolation is meant to be small
-    paths = s[:, ~feeds][:, :, feeds]
+    paths = _either_way(s)[:, ~feeds][:, :, feeds]
     silent = (rms(paths, 0) < 2 * noise_rms(frequency_hz, paths)) | (
         db(rms(paths, 0)) < _OPEN_DB.get(plan.kind, -130.0)
     )
@@ -50,7 +56,7 @@ def unconnected(plan: Plan, step: Step, frequency_hz: Floats, s: Complexes) -> l
 
 
 def transmissions(s: Complexes) -> Complexes:
-    return np.asarray(s[:, np.tri(s.shape[1], k=-1, dtype=bool)])
+    return np.asarray(_either_way(s)[:, np.tri(s.shape[1], k=-1, dtype=bool)])
 
 
 def compare(frequency_hz: Floats, before: Complexes, now: Complexes) -> tuple[float, complex]:

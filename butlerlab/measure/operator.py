@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from butlerlab.measure.plan import Plan, Wiring, split_lead
+from butlerlab.model.kit import STANDARDS
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,9 @@ def describe_lead(plan: Plan, lead: str) -> str:
 
 def instructions(plan: Plan, wiring: Wiring, before: Wiring = ()) -> str:
     design, ends = plan.design, dict(wiring)
-    if plan.kind == "thru":
+    if plan.kind == "cal" and wiring[0][1] in STANDARDS:
+        return " ".join(f"Put the {name} on the cable of {describe_lead(plan, lead)}." for lead, name in wiring)
+    if plan.kind in ("thru", "cal"):
         first, second = (describe_lead(plan, lead) for lead in wiring[0])
         return f"Join the cable of {first} to the cable of {second} with the thru adapter."
     places = {"probe": "the probe antenna", "reference": "the reference antenna, aimed at the probe"}

@@ -15,6 +15,7 @@ from butlerlab.model.bench import MAX_ANGLES, Bench, TurntableSettings
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
 from butlerlab.model.units import azimuth_deg
+from butlerlab.storage.run_reader import CHECK
 
 T = TypeVar("T")
 Wiring = tuple[tuple[str, str], ...]
@@ -88,6 +89,10 @@ class Plan:
     step_deg: float = 0.0
     table_deg: tuple[float, ...] = ()
     azimuth_deg: tuple[float, ...] = ()
+    calibrated: bool = False
+    """It is corrected by a calibration on the PC."""
+    one_way: bool = False
+    turn_round: bool = False
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -96,7 +101,9 @@ class Plan:
     @property
     def terms(self) -> list[tuple[int, int]]:
         ports = range(1, self.vna_ports + 1)
-        return list(itertools.product(ports, ports)) if self.kind in ("paths", "thru") else [(2, 1)]
+        if self.kind not in ("paths", "thru", "cal"):
+            return [(2, 1)]
+        return list(itertools.product(ports, [1] if self.one_way else ports))
 
     @cached_property
     def leads(self) -> tuple[list[str], list[str]]:
@@ -109,9 +116,9 @@ class Plan:
 
     @cached_property
     def steps(self) -> list[Step]:
-        return list(
-            {"paths": self._paths, "thru": self._thru, "reference": self._reference}.get(self.kind, self._scan)()
-        )
+        kinds = {"paths": self._paths, "thru": self._thru, "cal": self._calibration, "reference": self._reference}
+        steps = list(kinds.get(self.kind, self._scan)())
+        return steps + [self._turned(step) for step in steps] if self.turn_round else steps
 
     @cached_property
     def setups(self) -> list[list[Step]]:
@@ -137,17 +144,56 @@ class Plan:
             wiring = (*fed, *received)
             for used in [wiring] if by_hand else _snake(fed, received):
                 yield self._step(wiring, used)
-        if self.isolation and not by_hand:  # no switch routes these, so the first lead of each side is moved by hand
+        if self.isolation and self.calibrated and not by_hand and len(rows) == len(columns) == 1:
+            yield from self._exchanged(
+                list(zip(inputs, rows[0], strict=False)), list(zip(outputs, columns[0], strict=False))
+            )
+        elif self.isolation and not by_hand:  # no switch routes these, so the first lead of each side is moved by hand
             for side in (self.design.ports, self.design.antennas):
                 for one, other in _keep_in_place(_all_pairs(side)):
                     wiring = (inputs[0], one), (outputs[0], other)
                     yield self._step(wiring, wiring)
 
+    def _exchanged(self, fed: list[tuple[str, str]], received: list[tuple[str, str]]) -> Iterator[Step]:
+        """The pairs on one side. A cable of that side changes places with the first of the other, so every port stays
+        on a way of a switch, and the same terminations stand in all sweeps."""
+        for side, (spare, far) in ((fed, received[0]), (received, fed[0])):
+            for place, (lead, label) in list(enumerate(side))[1:]:
+                wiring = tuple((dict(fed + received) | {lead: far, spare: label}).items())
+                for other in side[:place]:
+                    yield self._step(wiring, [other, (spare, label)])
+
+    def _turned(self, step: Step) -> Step:
+        """With each feeding lead where the receiving one was, and the other way round."""
+        inputs, outputs = self.leads
+        other = dict(zip(inputs + outputs, outputs + inputs, strict=True))
+        wiring = tuple((other[lead], end) for lead, end in step.wiring)
+        return Step(f"{step.key}_turned", wiring, tuple(other[lead] for lead in step.leads), step.ports)
+
+    @property
+    def _used_leads(self) -> tuple[list[str], list[str]]:
+        count = max(len(self.design.ports), len(self.design.antennas))
+        return self.leads[0][:count], self.leads[1][: count if self.kind == "cal" else len(self.design.antennas)]
+
     def _thru(self) -> Iterator[Step]:
-        count = len(self.design.antennas)
-        inputs, outputs = self.leads[0][: max(len(self.design.ports), count)], self.leads[1][:count]
+        inputs, outputs = self._used_leads
         for route in [(inputs[0], lead) for lead in outputs[::-1]] + [(lead, outputs[0]) for lead in inputs[1:]]:
             yield Step("_".join(route), (route,), route, route)
+
+    def _standards(self, pairs: Sequence[tuple[str, str]], prefix: str = "") -> Iterator[Step]:
+        """Two different standards at a time, so that one kit serves a lead of each side. One way, only one does."""
+        inputs, outputs = self._used_leads
+        for place in range(len(inputs) if self.one_way else max(len(inputs), len(outputs))):
+            leads = inputs[min(place, len(inputs) - 1)], outputs[0 if self.one_way else min(place, len(outputs) - 1)]
+            for pair in pairs:
+                wiring = tuple(zip(leads, pair, strict=True))[: 1 if self.one_way else 2]
+                yield Step(prefix + "_".join(name for end in wiring for name in end), wiring, leads, pair)
+
+    def _calibration(self) -> Iterator[Step]:
+        """It ends with the short and the load once more. An open that is loose still reads as an open."""
+        yield from self._standards([("open", "short"), ("short", "load"), ("load", "open")])
+        yield from self._thru()
+        yield from self._standards([("short", "load"), ("load", "short")], CHECK)
 
     def _reference(self) -> Iterator[Step]:
         leads, ends = (self.leads[0][0], self.leads[1][0]), ("reference", "probe")

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from butlerlab._version import __version__
-from butlerlab.measure import continuous, verify
+from butlerlab.measure import calibrating, continuous, verify
 from butlerlab.measure.instruments import Instruments, log, opened
 from butlerlab.measure.operator import Operator, Progress
 from butlerlab.measure.plan import SCANS, Plan
@@ -31,7 +31,17 @@ _FIXED = {
     "switch": ("inputs", "outputs", "ways"),
 }
 _SCALE_OPTIONS = ("steps_per_deg", "axis", "motor", "slot", "device", "channels")
-_PLANNED = ("vna_ports", "isolation", "continuous", "step_deg", "table_deg", "azimuth_deg")
+_PLANNED = (
+    "vna_ports",
+    "isolation",
+    "continuous",
+    "step_deg",
+    "table_deg",
+    "azimuth_deg",
+    "calibrated",
+    "one_way",
+    "turn_round",
+)
 
 
 @dataclass(frozen=True)
@@ -46,14 +56,14 @@ class Crew:
 
 def usable_ports(plan: Plan, available: int, with_thru: bool) -> int:
     assert plan.bench.vna is not None
-    by_hand = plan.kind == "paths" and plan.bench.switch is None and not with_thru
+    by_hand = plan.kind == "paths" and plan.bench.switch is None and not (with_thru or plan.one_way)
     return (plan.bench.vna.ports or (4 if available >= 4 else 2)) if by_hand else 2
 
 
 def start(
     plan: Plan, folder: Path, crew: Crew, serial: str | None, thru: Path | None, origin: Mapping[str, Any]
 ) -> None:
-    """`origin` goes into the manifest: the bench as the user gave it, and where its file is."""
+    """`thru` is a thru or a calibration. `origin`, for the manifest, says where the bench came from."""
     require_empty(folder)
     with _stop_on_signals(), contextlib.ExitStack() as stack:
         instruments = stack.enter_context(opened(plan.bench, crew.drivers, crew.wire_log))
@@ -65,9 +75,13 @@ def start(
             plan = replace(plan, continuous=False)
         rig = Rig(plan, instruments)
         warnings = _correction_warnings(plan, rig.state)
-        if thru:
+        if thru and plan.calibrated:
+            calibrating.require_serving(RunReader(thru), rig, instruments.identities())
+        elif thru:
             _check_thru(RunReader(thru), rig, instruments)
         manifest = _manifest(rig, instruments, serial) | dict(origin)
+        if plan.kind == "cal":
+            manifest |= calibrating.manifest_entries(rig, folder)
         writer = stack.enter_context(contextlib.closing(RunWriter(folder)))
         writer.create(manifest, thru)
         session = Session(rig, writer, crew.operator, crew.on_progress, manifest["simulated"])
@@ -78,7 +92,8 @@ def resume(writer: RunWriter, bench: Bench, crew: Crew, accept_change: bool) -> 
     """The caller holds the run's lock, so no instrument of a live run is ever touched."""
     run = RunReader(writer.folder, writer.journal)
     writer.adopt_thru()
-    stored: Record = {key: tuple(value) if isinstance(value := run.plan[key], list) else value for key in _PLANNED}
+    planned = {key: value for key, value in run.plan.items() if key in _PLANNED}
+    stored: Record = {key: tuple(value) if isinstance(value, list) else value for key, value in planned.items()}
     plan = Plan(run.kind, run.design, bench, **stored)
     changes = _bench_changes(run.bench, bench, run.kind in SCANS)
     with _stop_on_signals(), opened(bench, crew.drivers, crew.wire_log) as instruments:
@@ -119,7 +134,7 @@ def _bench_changes(before: Bench, after: Bench, turning: bool) -> list[str]:
 
 def _correction_warnings(plan: Plan, state: SweepState) -> list[tuple[str, str]]:
     assert plan.bench.vna is not None
-    if state.correction == "on":
+    if state.correction == "on" or plan.calibrated or plan.kind == "cal":
         return []
     message = {
         "off": "The VNA's correction is off.",
@@ -129,7 +144,7 @@ def _correction_warnings(plan: Plan, state: SweepState) -> list[tuple[str, str]]
     if state.correction != "interpolated" and plan.kind == "paths" and not plan.bench.vna.allow_uncorrected:
         raise InstrumentError(
             f"{message} Calibrate it for this sweep, or leave [sweep] out to use the sweep that is calibrated, "
-            "or set vna.allow_uncorrected = true."
+            "or calibrate on the PC with `butlerlab measure cal`, or set vna.allow_uncorrected = true."
         )
     return [(f"correction-{state.correction}", message)]
 
@@ -187,8 +202,11 @@ def _sit(session: Session, warnings: list[tuple[str, str]], *, resuming: bool) -
         stepper = Stepper(session)
         if resuming:
             _drop_doubtful(session)
+        if resuming and plan.kind != "cal":  # a calibration ends with a check of all of it
             verify.check_before_resuming(session, stepper, zeroed)
         complete = _take_all(session, stepper)
+        if complete and plan.kind == "cal":
+            calibrating.closing_check(session)
         if turning:
             session.rig.move(0.0)  # unwind the cables
             writer.log("table", angle_deg=0.0)

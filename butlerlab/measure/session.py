@@ -62,13 +62,16 @@ class Session:
         """Put a sweep on the disk. Only then may it be counted."""
         place = {"table_deg": step.table_deg, "azimuth_deg": step.azimuth_deg, "readback_deg": reading.readback_deg}
         fields = {name: value for name, value in place.items() if value is not None} | more
+        idle = {end: lead for lead, end in step.wiring if lead not in step.leads}
+        if idle and self.plan.kind == "paths":
+            fields["idle"] = idle
         return self.writer.add_sweep(
             event,
             step.key,
             Sweep.of(self.rig.frequency_hz, reading.s, simulated=self._simulated),
             ports=step.ports,
             leads=step.leads,
-            level_db=round(float(db(reading.s[self._shown, -1, 0])), 2),
+            level_db=round(float(db(guards.transmissions(reading.s)[self._shown, 1 - len(step.ports)])), 2),
             done=self.done,
             **fields,
         )

@@ -55,12 +55,13 @@ class Stepper:
     def _judge(self, step: Step, reading: Reading) -> tuple[str, str]:
         session, plan = self._session, self._session.plan
         frequency_hz = session.rig.frequency_hz
+        is_bench = plan.kind in ("thru", "cal")
         at_start = step.table_deg == plan.steps[0].table_deg
         if at_start and (ends := guards.unconnected(plan, step, frequency_hz, reading.s)):
-            names = [describe_lead(plan, end) if plan.kind == "thru" else end for end in ends]
+            names = [describe_lead(plan, end) if is_bench else end for end in ends]
             doubt = f"{step.key} is at the noise floor: is {' or '.join(names)} connected?"
             # Once another sweep has shown that the bench works, this may be the unit's own fault, or a null.
-            return doubt, self._ask(step, doubt, "keep" if plan.kind != "thru" and session.journal.sweeps else "stop")
+            return doubt, self._ask(step, doubt, "keep" if not is_bench and session.journal.sweeps else "stop")
         before = self._at_first_angle if at_start else self._last
         comparable = before and before.step.table_deg == step.table_deg and before.step.key != step.key
         if before is None or not comparable or not plan.bench.guards.catch_repeats:

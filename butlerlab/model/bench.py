@@ -13,6 +13,7 @@ from butlerlab.model.units import parse_spacing
 
 MAX_POINTS = 200_001
 MAX_ANGLES = 36_001
+Below = Annotated[float, Field(ge=3, le=200)]
 
 
 class InstrumentSettings(Settings):
@@ -27,6 +28,7 @@ class VnaSettings(InstrumentSettings):
     ports: Literal[2, 4] | None = None
     max_power_dbm: float = 0.0
     allow_uncorrected: bool = False
+    one_way: bool = False
 
 
 class SweepSettings(Settings):
@@ -91,13 +93,19 @@ class GuardSettings(Settings):
     max_change_db: Annotated[float, Field(lt=0)] = -20.0
     catch_repeats: bool = True
     manual_drift_check: bool = False
+    max_calibration_hours: Positive = 24.0
 
 
 class UncertaintySettings(Settings):
-    """The standard deviation of one mating of one connector."""
+    """The standard deviation of one mating of one connector; and levels of the bench, in dB below the signal."""
 
     connector_deg: NotNegative = 0.0
     connector_db: NotNegative = 0.0
+    lead_db: Below | None = None
+    load_db: Below | None = None
+    leakage_db: Below | None = None
+    residual_db: Below | None = None
+    pad_db: Annotated[float, Field(ge=0, le=60)] = 0.0
 
 
 class Bench(Settings):
@@ -106,6 +114,7 @@ class Bench(Settings):
     design: str = "planar-2x2"
     centre: Frequency | None = None
     spacing: float | str | None = None
+    kit: str | None = None
     vna: VnaSettings | None = None
     sweep: SweepSettings = SweepSettings()
     turntable: TurntableSettings | None = None

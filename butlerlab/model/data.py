@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
-from butlerlab.model.bench import ChamberSettings, UncertaintySettings
+from butlerlab.model.bench import ChamberSettings, GuardSettings, UncertaintySettings
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
 from butlerlab.model.limits import Limits
 from butlerlab.model.units import UNKNOWN, Complexes, Flags, Floats
 
 MAX_PORTS = 64
+MATRIX_FIGURES = ("phase", "gain", "match")
+"""Match is return loss and isolation."""
+ALL_FIGURES = (*MATRIX_FIGURES, "beams")
 NO_FREQUENCY = np.array([np.nan])
 """The axis of data that does not say at which frequency it was taken."""
 
@@ -28,6 +31,8 @@ class Finding:
     severity: Literal["fault", "warning", "info"] = "warning"
     parts: tuple[str, ...] = ()
     """Every port, antenna and part of the design that it may be about, ties included."""
+    doubts: tuple[str, ...] = ()
+    """The kinds of figure that may be wrong because of it, of `ALL_FIGURES`. No limit on those can pass."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +75,31 @@ class Connection:
     ports: tuple[str, ...]
     sweep: Sweep
     leads: tuple[str, ...] = ()
+    idle: Mapping[str, str] = field(default_factory=dict)
+    """The unit's ports that were on idle ways of a switch, and on which. The others had loads."""
+
+
+@dataclass(frozen=True)
+class Standards:
+    """What the standards of a calibration are, at its frequencies. `thru` is None for an unknown adapter."""
+
+    reflections: Mapping[str, Complexes]
+    thru: Complexes | None
+    kit: str | None
+
+
+@dataclass(frozen=True)
+class CalibrationData:
+    """Raw sweeps, whose `ports` name the standards; those of a thru are its leads."""
+
+    name: str
+    connections: tuple[Connection, ...]
+    standards: Standards
+    checks: tuple[Connection, ...] = ()
+    """Standards that were connected once more, at the end."""
+    is_vna_corrected: bool = False
+    instruments: Mapping[str, str] = field(default_factory=dict)
+    started: str | None = None
 
 
 @dataclass(frozen=True)
@@ -78,11 +108,14 @@ class Matrix:
 
     `estimated` marks terms seen through a switch, which a thru corrects only roughly and in magnitude.
     `sigma` is the standard uncertainty of each term: of its log magnitude (real) and its phase (imaginary).
+    `sources` has its parts by name. `repeats` are the measurements of which it is the mean, if it is one.
     """
 
     sweep: Sweep
     estimated: Flags
     sigma: Complexes
+    sources: Mapping[str, Complexes] = field(default_factory=dict)
+    repeats: tuple[Sweep, ...] = ()
 
     def certain(self) -> Sweep:
         return replace(self.sweep, s=np.where(self.estimated, UNKNOWN, self.sweep.s))
@@ -121,7 +154,12 @@ class Track:
 @dataclass(frozen=True, kw_only=True)
 class Recording:
     thru: tuple[Connection, ...] = ()
+    calibration: CalibrationData | None = None
     switched: bool = False
+    is_vna_corrected: bool | None = None
+    """This and the next two are known only of a run."""
+    instruments: Mapping[str, str] = field(default_factory=dict)
+    started: str | None = None
     drift: complex | None = None
     """The log of the ratio between the first sweep, repeated at the end, and the first sweep."""
 
@@ -159,10 +197,12 @@ class Dataset:
     elements: Scan | None = None
     reference: PathSet | None = None
     thru: tuple[Connection, ...] = ()
-    """For the recordings that bring none of their own."""
+    calibration: CalibrationData | None = None
+    """These two are for the recordings that bring neither of their own."""
     limits: Limits | None = None
     chamber: ChamberSettings = field(default_factory=ChamberSettings)
     uncertainty: UncertaintySettings = field(default_factory=UncertaintySettings)
+    guards: GuardSettings = field(default_factory=GuardSettings)
     serial: str | None = None
     simulated: bool = False
     notes: list[Finding] = field(default_factory=list)

@@ -9,6 +9,13 @@ from pydantic import model_validator
 from butlerlab.model.settings import Frequency, NotNegative, Settings
 
 BEAM_LIMITS = ("max_pointing_error_deg", "max_sidelobe_db")
+FIGURE_OF = {
+    **dict.fromkeys(("max_phase_error_deg", "max_fitted_error_deg", "max_step_error_deg"), "phase"),
+    **dict.fromkeys(("max_imbalance_db", "max_excess_loss_db"), "gain"),
+    **dict.fromkeys(("min_return_loss_db", "min_isolation_db"), "match"),
+    **dict.fromkeys(BEAM_LIMITS, "beams"),
+}
+"""The kind of figure that each limit bounds, as a finding's `doubts` name it."""
 
 
 class Limits(Settings):
@@ -16,6 +23,7 @@ class Limits(Settings):
 
     frequency: Frequency | None = None
     band: tuple[Frequency, Frequency] | None = None
+    guard_band: bool = False
     max_phase_error_deg: NotNegative | None = None
     max_fitted_error_deg: NotNegative | None = None
     max_step_error_deg: NotNegative | None = None
@@ -38,4 +46,4 @@ class Limits(Settings):
 
     @property
     def bounds(self) -> dict[str, float]:
-        return {key: value for key, value in self.to_dict().items() if key not in ("frequency", "band")}
+        return {key: value for key, value in self.to_dict().items() if key not in ("frequency", "band", "guard_band")}

@@ -40,6 +40,16 @@ class Simulation(Settings):
     connector_deg: NotNegative = 0.0
     drift_deg: float = 0.0
 
+    realism: Literal["ideal", "real"] = "ideal"
+    # These return losses and levels apply to the real bench.
+    switch_db: Annotated[float, Field(ge=10)] = 20.0
+    switch_isolation_db: Annotated[float, Field(ge=20)] = 70.0
+    load_db: Annotated[float, Field(ge=6)] = 25.0
+    residual_db: Annotated[float, Field(ge=20)] = 42.0
+    one_way: bool = False
+    pad_db: Annotated[float, Field(ge=0, le=40)] = 0.0
+    adapter_ps: Annotated[float, Field(ge=0, le=1000)] = 40.0
+
     unit: Literal["typical", "ideal", "circuit"] = "typical"
     matrix: str | None = None
     cable_mm: dict[str, float] = Field(default_factory=dict)

@@ -52,6 +52,10 @@ def _provenance(result: Analysis) -> list[TextTable]:
     steps = [["thru", "applied" if done["thru"] else "none"], ["levels", done["levels"]]]
     if done["design_centre_hz"]:
         steps.append(["design", f"{result.design}, centred at {format_frequency(done['design_centre_hz'])}"])
+    if done["calibration"]:
+        steps.append(["calibration", ", ".join(filter(None, [done["calibration"], done["correction"]]))])
+    if done["idle_removed"]:
+        steps.append(["idle ports' reflections", "removed"])
     if done["map"]:
         steps.append(["map", ", ".join(f"{a}={b}" for a, b in done["map"].items())])
     if done["conjugate"]:
@@ -104,6 +108,7 @@ def unit_sections(result: Analysis) -> list[Section]:
         Section("Frequency and delay", plots=[(beam_plots.plot_angle_frequency, {}), (beam_plots.plot_delay, {})]),
         Section("Matrix, antennas or room?", [tables.attribution(result)], each),
         Section("What to change", [tables.trim(result)]),
+        Section("Uncertainty", [tables.budget(result)]),
         Section("Where the data came from", _provenance(result)),
     ]
 
@@ -161,5 +166,5 @@ def lot_report(lot: Comparison) -> str:
         title=f"Comparison of {len(lot.units)} units",
         verdict=tables.lot_verdict(lot),
         state=state,
-        findings=(),
+        findings=tables.lot_findings(lot),
     )

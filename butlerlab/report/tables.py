@@ -11,6 +11,7 @@ import pandas as pd
 from butlerlab.analysis.beams.metrics import FLOOR_DB
 from butlerlab.analysis.lot import Comparison
 from butlerlab.analysis.result import Analysis
+from butlerlab.model.data import Finding
 from butlerlab.model.units import format_frequency
 
 _SUMMARY = {
@@ -91,8 +92,8 @@ def paths(result: Analysis) -> TextTable:
     if result.design is None:
         note = f"Phase relative to each port's path to {design.antennas[0]}, and gain."
     elif (widest := result.paths["error_interval_deg"].max()) > 0:
-        note += f" Each error is good to ±{max(widest, 0.01):.2f}° or better (95 %), apart from the calibration"
-        note += "." if result.processing["connector_deg"] else " and the connectors."
+        note += f" Each error is good to ±{max(widest, 0.01):.2f}° or better (95 %)"
+        note += "." if result.processing["connector_deg"] else ", apart from the connectors."
     return TextTable("Paths", ["", *design.ports], rows, note=note)
 
 
@@ -208,6 +209,16 @@ def limits(result: Analysis) -> TextTable:
     return TextTable("Limits", ["Limit", "Status", "Where", "Bound", "Worst", "Margin"], rows, 3)
 
 
+def budget(result: Analysis) -> TextTable:
+    rows = [
+        [r.source.capitalize(), r.basis, f"±{r.phase_deg:.2f}", f"±{r.gain_db:.3f}"] for r in result.budget.itertuples()
+    ]
+    note = "95 % intervals of a typical path."
+    for place, row in enumerate(result.remedies.head(2).itertuples()):
+        note += f" {'Next best' if place else 'What helps most'}: {row.remedy}, to ±{row.phase_deg:.2f}°."
+    return TextTable("Uncertainty", ["Source", "Basis", "Phase error (°)", "Gain (dB)"], rows, 2, note)
+
+
 def ports(result: Analysis) -> list[TextTable]:
     match = [
         [r.port, "about " * r.through_switch + number(r.return_loss_db, 1)] for r in result.return_loss.itertuples()
@@ -233,6 +244,10 @@ def _word(value: object) -> str:
     return "" if pd.isna(value) else str(value)
 
 
+def lot_findings(lot: Comparison) -> list[Finding]:
+    return [Finding(f.code, f"{f.unit}: {f.message}", f.severity) for f in lot.findings.itertuples()]
+
+
 def lot_verdict(lot: Comparison) -> str:
     if lot.yield_fraction is None:
         return f"{len(lot.units)} units. No limits were given, so there is no yield."
@@ -248,7 +263,7 @@ def lot(comparison: Comparison) -> list[TextTable]:
         [
             u.unit,
             _word(u.serial),
-            _word(u.verdict),
+            _word(u.verdict) + (" (marginal)" if u.marginal else ""),
             u.faults,
             number(u.frequency_hz / 1e9, 3),
             number(u.max_error_deg, 1),

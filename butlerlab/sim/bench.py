@@ -23,6 +23,7 @@ from butlerlab.sim.vna.machine import band_hz
 from butlerlab.sim.world import PROBE_GAIN_DBI, SWITCH_TIME_S, World
 
 T = TypeVar("T")
+_LEVELS, _PERFECT_DB = ("lead_db", "load_db", "leakage_db", "residual_db"), 200.0
 
 VNAS: dict[str, type[Device]] = {
     "pna": named.Pna,
@@ -98,9 +99,12 @@ class SimulatedBench:
         start_hz, stop_hz = band_hz(design.frequency)
         sweep = {"start": start_hz, "stop": stop_hz, "points": 201, "if_bandwidth": 1e4, "power_dbm": 0.0}
         values["sweep"] = sweep | values["sweep"]
-        values["vna"] = {"resource": self.servers["vna"].resource}
+        values["vna"] = {"resource": self.servers["vna"].resource, "one_way": simulation.one_way}
         values["chamber"] |= {"range_m": simulation.range_m, "probe_gain_dbi": PROBE_GAIN_DBI}
         values["uncertainty"]["connector_deg"] = base.uncertainty.connector_deg or simulation.connector_deg
+        values["uncertainty"]["pad_db"] = base.uncertainty.pad_db or simulation.pad_db
+        if simulation.realism == "ideal":
+            values["uncertainty"] = dict.fromkeys(_LEVELS, _PERFECT_DB) | values["uncertainty"]
         values["simulation"] = simulation.to_dict() | {"hands": f"127.0.0.1:{self.servers['hands'].port}"}
         if "turntable" in self.servers:
             values["turntable"] = self._turntable(TURNTABLES[simulation.turntable][1])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import zlib
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -14,26 +14,41 @@ from butlerlab.model.simulation import Simulation
 from butlerlab.model.units import LIGHT_M_S, Complexes, Floats, from_polar
 from butlerlab.sim import array
 from butlerlab.sim.clock import Clock, History
+from butlerlab.sim.fixtures import STANDARDS, Fixtures
 from butlerlab.sim.turntable.mechanism import Mechanism
 from butlerlab.sim.unit import Unit
 
 PROBE_GAIN_DBI = 10.0
 REFERENCE_GAIN_DBI = 12.0
 SWITCH_TIME_S = 0.02
+_MOST_KEPT = 40
 
 
 @dataclass(frozen=True)
 class _Wiring:
     """Where each lead ends, and which way each switch stands. Way 0 is open.
 
-    A lead is a VNA port (port1) or a way of the switch on VNA port 1 (in3) or on port 2 (out2). It ends on a
-    port of the unit, on another lead, or on 'probe' or 'reference'. With the probe, antenna names mean the array.
+    A lead is a VNA port (port1) or a way of the switch on VNA port 1 (in3) or on port 2 (out2). It ends on a port of
+    the unit, on another lead, on a standard, or on 'probe' or 'reference'. With the probe, antennas mean the array.
     """
 
     ends: Mapping[str, str]
     ways: Mapping[str, int]
     matings: Mapping[str, float] = field(default_factory=dict)
     live_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class _Solution:
+    """The bench as it is wired and switched. The last axis is the VNA's port that drives."""
+
+    s: Complexes
+    at_probe: Complexes | None = None
+    """In the chamber: the wave that reaches the probe. By reciprocity it is also what the port gets from there."""
+    radiated: Complexes | None = None
+    to_reference: Complexes | None = None
+    sent: Complexes | None = None
+    """The wave at the end of the port's own lead."""
 
 
 class World:
@@ -47,7 +62,9 @@ class World:
         self.sweeps = 0
         self._rng = np.random.default_rng([simulation.seed, 2])
         self._grid = np.empty(0)
-        self._cache: dict[str, Complexes] = {}
+        self._unit_s: Complexes = np.empty(0, dtype=complex)
+        self._fixtures = Fixtures(simulation, self._grid)
+        self._solved: dict[tuple[object, ...], _Solution] = {}
         self._wiring = History(_Wiring({}, {"in": 0, "out": 0}))
         if simulation.switch == "none":
             self.connect({"port1": design.ports[0], "port2": design.antennas[0]})
@@ -72,72 +89,118 @@ class World:
             live_s = now + self.clock.duration(SWITCH_TIME_S)
             self._wiring.set(now, replace(before, ways={**before.ways, side: way}, live_s=live_s))
 
-    def measure(self, frequency_hz: Floats, times_s: Floats, ports: int) -> Complexes:
-        """The S-matrix at the VNA's ports, each frequency at its own time."""
+    def measure(self, frequency_hz: Floats, times_s: Floats, ports: int, is_corrected: bool = True) -> Complexes:
+        """What the VNA shows of the network at its ports, each frequency at its own time."""
         if not np.array_equal(frequency_hz, self._grid):
-            self._grid, self._cache = frequency_hz, {"unit": self.unit.s(frequency_hz)}
+            self._grid, self._unit_s, self._solved = frequency_hz, self.unit.s(frequency_hz), {}
+            self._fixtures = Fixtures(self.simulation, frequency_hz)
         s = np.zeros((len(frequency_hz), ports, ports), dtype=complex)
         for mask, wiring in self._wiring.during(times_s):
             mask = mask & (times_s >= wiring.live_s)  # the contacts are open while they move
             s[mask] = self._seen(wiring, times_s, ports)[mask]
         self.sweeps += 1
-        return s * from_polar(0, self.simulation.drift_deg * self.sweeps / 100)
+        return self._fixtures.as_read(s * from_polar(0, self.simulation.drift_deg * self.sweeps / 100), is_corrected)
 
     def _seen(self, wiring: _Wiring, times_s: Floats, ports: int) -> Complexes:
-        leads = [f"port{port}" for port in range(1, ports + 1)]
+        chosen = [f"port{port}" for port in range(1, ports + 1)]
         plugged = {*wiring.ends, *wiring.ends.values()}
         for index, side in enumerate(("in", "out")):
-            if leads[index] not in plugged:
-                leads[index] = f"{side}{wiring.ways[side]}"
-        gains = [self._lead(lead) * from_polar(0, wiring.matings.get(lead, 0.0)) for lead in leads]
-        s = np.zeros((len(self._grid), ports, ports), dtype=complex)
-        for row, receiver in enumerate(leads):
-            for column, source in enumerate(leads):
-                s[:, row, column] = gains[row] * gains[column] * self._between(wiring.ends, receiver, source, times_s)
+            if chosen[index] not in plugged:
+                chosen[index] = f"{side}{wiring.ways[side]}"
+        key = (*chosen, *wiring.ends.items(), *wiring.matings.values())
+        if key not in self._solved:
+            if len(self._solved) > _MOST_KEPT:
+                self._solved.clear()
+            self._solved[key] = self._solve(wiring, chosen)
+        solution = self._solved[key]
+        if solution.at_probe is None:
+            return solution.s
+        # What crosses the chamber is far too weak to come back, so it needs no place in the network.
+        s = solution.s.copy()
+        for source in (port for port, lead in enumerate(chosen) if wiring.ends.get(lead, "probe") != "probe"):
+            crossed = self._chamber(solution, source, times_s)
+            s[:, :, source] += solution.at_probe * crossed[:, None]
+            s[:, source, :] += solution.at_probe * crossed[:, None]
         return s
 
-    def _between(self, ends: Mapping[str, str], receiver: str, source: str, times_s: Floats) -> Complexes | float:
-        to, origin = ends.get(receiver), ends.get(source)
-        if to == source or origin == receiver:
-            return 1.0
-        if to is None or origin is None:
-            return 1.0 if receiver == source and source not in ends.values() else 0.0  # an open end reflects
-        if "probe" in ends.values():
-            return (
-                self._chamber(origin if to == "probe" else to, times_s)
-                if (to == "probe") != (origin == "probe")
-                else 0.0
-            )
-        if to in self.unit.labels and origin in self.unit.labels:
-            return self._cache["unit"][:, self.unit.labels.index(to), self.unit.labels.index(origin)]
-        return 0.0
+    def _solve(self, wiring: _Wiring, chosen: list[str]) -> _Solution:
+        """The whole network, with every reflection between the leads and what they end on."""
+        joined = [end for end in wiring.ends.values() if re.fullmatch(r"(in|out|port)\d+", end)]
+        joined = [end for end in joined if end not in self.unit.labels]
+        leads = list(dict.fromkeys([*chosen, *wiring.ends, *joined]))
+        ends = [wiring.ends.get(lead, "") for lead in leads]
+        in_chamber, count = "probe" in ends, len(chosen)
+        device, radiation = self._on_unit(ends, in_chamber)
+        for index, (lead, end) in enumerate(zip(leads, ends, strict=True)):
+            if end in joined:
+                pair = [index, leads.index(end)]
+                back, through = self._fixtures.adapter()
+                device[:, pair, pair], device[:, pair, pair[::-1]] = back[:, None], through[:, None]
+            elif end in STANDARDS and end not in self.unit.labels:
+                device[:, index, index] = self._fixtures.standard(end)
+            elif not end and lead not in joined:
+                device[:, index, index] = 1.0  # an open end reflects
+        mated = from_polar(0, [wiring.matings.get(lead, 0.0) for lead in leads])
+        turned = np.concatenate([np.ones(count), mated])
+        network = self._fixtures.leads(leads, chosen) * np.outer(turned, turned)
+        incident: np.ndarray = np.linalg.solve(
+            np.eye(len(leads)) - network[:, count:, count:] @ device, network[:, count:, :count]
+        )
+        s = network[:, :count, :count] + network[:, :count, count:] @ device @ incident
+        if not in_chamber:
+            return _Solution(s)
+        to_reference = incident[:, [end == "reference" for end in ends]].sum(axis=1)
+        return _Solution(
+            s,
+            incident[:, ends.index("probe")],
+            radiation @ incident,
+            to_reference,
+            incident[:, range(count), range(count)],
+        )
 
-    def _lead(self, lead: str) -> Complexes:
-        """The VNA is calibrated at its own cable ends. Each switch way adds its own loss and length."""
-        if lead not in self._cache:
-            rng = np.random.default_rng([self.simulation.seed, zlib.crc32(lead.encode())])
-            loss_db, delay_s = (0, 0) if lead.startswith("port") else (rng.uniform(0.6, 1.6), rng.uniform(2e-9, 2.2e-9))
-            self._cache[lead] = from_polar(-loss_db * np.sqrt(self._grid / 5.5e9), -360 * self._grid * delay_s)
-        return self._cache[lead]
+    def _on_unit(self, ends: list[str], in_chamber: bool) -> tuple[Complexes, Complexes]:
+        """Between these ends: the unit's S-matrix, and the waves that its antennas radiate, with loads on the rest.
 
-    def _chamber(self, fed: str, times_s: Floats) -> Complexes:
+        In the chamber the unit feeds the array, unless the leads go straight to the antennas.
+        """
+        labels, count, s = self.unit.labels, len(self.design.ports), self._unit_s
+        radiation = np.zeros((len(self._grid), len(self.design.antennas), len(labels)), dtype=complex)
+        if in_chamber and self.design.positions_m is not None:
+            reflection, elements = self.array_s(self._grid)
+            if {*ends} & {*self.design.antennas}:
+                labels, s, radiation = self.design.antennas, reflection, elements
+            else:
+                waves = np.linalg.solve(
+                    np.eye(len(reflection[0])) - s[:, count:, count:] @ reflection, s[:, count:, :count]
+                )
+                labels, radiation = self.design.ports, elements @ waves
+                s = s[:, :count, :count] + s[:, :count, count:] @ reflection @ waves
+        loads = np.stack([self._fixtures.load(label) * (label not in ends) for label in labels], axis=1)
+        places = np.array([[label == end for end in ends] for label in labels], dtype=complex)
+        arriving = np.linalg.solve(
+            np.eye(len(labels)) - loads[:, :, None] * s, np.broadcast_to(places, (len(s), *places.shape))
+        )
+        return places.T @ s @ arriving, radiation @ arriving
+
+    def _chamber(self, solution: _Solution, source: int, times_s: Floats) -> Complexes:
+        """From one of the VNA's ports to the probe's connector."""
+        assert solution.radiated is not None and solution.to_reference is not None
         frequency_hz, room, positions = self._grid, self.simulation, self.design.positions_m
         delay_s = room.range_m / LIGHT_M_S
         direct = from_polar(PROBE_GAIN_DBI, -360 * frequency_hz * delay_s) / (4 * np.pi * frequency_hz * delay_s)
-        if fed == "reference":
-            return np.asarray(direct * from_polar(REFERENCE_GAIN_DBI))
-        if positions is None:
-            return 0 * direct
+        if solution.to_reference[:, source].any() or positions is None:
+            return np.asarray(direct * from_polar(REFERENCE_GAIN_DBI) * solution.to_reference[:, source])
         # The table turns counter-clockwise with its counter, so the probe moves clockwise around the array.
         azimuth = -np.radians(self.table.true_deg(times_s))
-        radiated = self._radiated(fed, positions)
+        radiated = solution.radiated[:, :, source]
         total = array.far_field(positions, radiated, frequency_hz, azimuth)
         for echo in room.echoes:
             late = from_polar(echo.level_db, -360 * frequency_hz * echo.delay_ns * 1e-9)
             total += late * array.far_field(positions, radiated, frequency_hz, azimuth + np.radians(echo.azimuth_deg))
         total *= direct * from_polar(self.design.element_gain_dbi)
-        if room.leakage:
-            total += from_polar(room.leakage.level_db, -360 * frequency_hz * room.leakage.delay_ns * 1e-9)
+        if room.leakage and solution.sent is not None:
+            leak = from_polar(room.leakage.level_db, -360 * frequency_hz * room.leakage.delay_ns * 1e-9)
+            total += leak * solution.sent[:, source]
         return total
 
     def array_s(self, frequency_hz: Floats) -> tuple[Complexes, Complexes]:
@@ -146,16 +209,3 @@ class World:
         reflection, radiation = array.scattering(self.design.positions_m, frequency_hz, self.simulation.coupling)
         feeds = from_polar(0, [self.simulation.element_offset_deg.get(name, 0.0) for name in self.design.antennas])
         return reflection * feeds[:, None] * feeds[None, :], radiation * feeds[None, :]
-
-    def _radiated(self, fed: str, positions: Floats) -> Complexes:
-        key = f"radiated {fed}"
-        if key not in self._cache:
-            reflection, radiation = self.array_s(self._grid)
-            count, index = len(self.design.ports), self.unit.labels.index(fed)
-            if index >= count:
-                self._cache[key] = radiation[:, :, index - count]
-            else:
-                unit = self._cache["unit"]
-                bounces = np.eye(len(positions)) - unit[:, count:, count:] @ reflection
-                self._cache[key] = (radiation @ np.linalg.solve(bounces, unit[:, count:, index, None]))[:, :, 0]
-        return self._cache[key]

@@ -22,7 +22,7 @@ from butlerlab.storage.text import plain, read_text
 S = TypeVar("S", bound=Settings)
 
 
-def _read(kind: type[S], path: Path) -> S:
+def read_settings(kind: type[S], path: Path) -> S:
     text = read_text(path, 1 << 20).lstrip("\ufeff")
     try:
         try:
@@ -55,7 +55,7 @@ def load_design(
     elif (name := str(design).lower()) in design_names():
         loaded = shipped_design(name)
     elif Path(design).is_file():
-        loaded = _read(Design, Path(design))
+        loaded = read_settings(Design, Path(design))
     else:
         why = " A Butler matrix of hybrids has 2, 4, 8, ... ports." if re.fullmatch(r"linear-\d+", name) else ""
         raise InputError(f"design {str(design)!r} is no file, and none of {', '.join(design_names())}.{why}")
@@ -75,7 +75,7 @@ def design_of(bench: Bench) -> Design:
 
 def load_limits(limits: str | PathLike[str] | Limits) -> Limits:
     """A limits file."""
-    return limits if isinstance(limits, Limits) else _read(Limits, Path(limits))
+    return limits if isinstance(limits, Limits) else read_settings(Limits, Path(limits))
 
 
 def load_bench(bench: str | PathLike[str] | Bench) -> Bench:
@@ -85,10 +85,12 @@ def load_bench(bench: str | PathLike[str] | Bench) -> Bench:
     path = Path(bench)
     if not path.exists():
         raise InputError(f"there is no bench file {path}. Name one with --bench, or write one with `butlerlab init`.")
-    loaded = _read(Bench, path)
+    loaded = read_settings(Bench, path)
     values = loaded.to_dict()
     if loaded.design.lower() not in design_names():
         values["design"] = str(path.parent / loaded.design)
+    if loaded.kit:
+        values["kit"] = str(path.parent / loaded.kit)
     if loaded.simulation and loaded.simulation.matrix:
         values["simulation"]["matrix"] = str(path.parent / loaded.simulation.matrix)
     return Bench.from_dict(values)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from pathlib import Path
 
 import pandas as pd
@@ -19,4 +20,6 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
     safe = table.copy()
     for name in table.select_dtypes(exclude=["number", "bool"]).columns:
         safe[name] = table[name].map({value: _as_text(value) for value in table[name].dropna().unique()})
-    write_file(path, safe.to_csv(index=False, lineterminator="\n", float_format="%.12g"))
+    for name in table.select_dtypes(include="float").columns:  # several times faster than `float_format`
+        safe[name] = [None if math.isnan(value) else f"{value:.12g}" for value in table[name].tolist()]
+    write_file(path, safe.to_csv(index=False, lineterminator="\n"))

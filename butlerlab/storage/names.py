@@ -49,8 +49,11 @@ def labels_in(name: str, design: Design) -> list[str]:
     return [label for label in spelt if label] or own
 
 
-def path_in(stem: str, design: Design) -> tuple[str, str] | None:
-    """What was on the file's ports 1 and 2. Numbers count through the design's ports, as in its Touchstone file."""
+def path_in(stem: str, design: Design, *, as_term: bool = False) -> tuple[str, str] | None:
+    """What was on the file's ports 1 and 2. Numbers count through the design's ports, as in its Touchstone file.
+
+    With `as_term`, two bare numbers are read as those of an S-parameter.
+    """
     if len(labels := labels_in(stem, design)) >= 2:
         return labels[-2], labels[-1]
     text = _NOISE.sub("_", stem.lower())
@@ -64,7 +67,7 @@ def path_in(stem: str, design: Design) -> tuple[str, str] | None:
     first, second = (_nth(design.labels, int(number)) for number in numbers if number)
     if first is None or second is None:
         return None
-    if word == "s":
+    if word == "s" or (as_term and not word):
         return second, first
     in_order = bool(word) or sorted((first, second), key=(design.ports + design.antennas).index)[0] == first
     return (first, second) if in_order else (second, first)

@@ -12,12 +12,41 @@ from typing import Any
 import numpy as np
 
 from butlerlab.model.bench import Bench
-from butlerlab.model.data import Connection, Dataset, Finding, PathSet, Pattern, Scan, Sweep, Track
+from butlerlab.model.data import (
+    ALL_FIGURES,
+    MATRIX_FIGURES,
+    CalibrationData,
+    Connection,
+    Dataset,
+    Finding,
+    PathSet,
+    Pattern,
+    Scan,
+    Standards,
+    Sweep,
+    Track,
+)
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
+from butlerlab.model.kit import STANDARDS
 from butlerlab.model.units import UNKNOWN, Complexes, rms
 from butlerlab.storage.journal import MANIFEST, Journal, Record, checksum, damaged, read_manifest
 from butlerlab.storage.touchstone import parse_own
+
+CHECK = "check_"
+"""The keys of a calibration's closing sweeps start with this."""
+_DOUBTING = ("suspect-sweep", "set-up-moved")
+
+
+def standards_record(standards: Standards) -> Record:
+    """For the manifest: each number as its real and imaginary part."""
+    arrays = {**standards.reflections, "thru": standards.thru}
+    pairs = {name: s if s is None else np.stack([s.real, s.imag], -1).tolist() for name, s in arrays.items()}
+    return {"kit": standards.kit, **pairs}
+
+
+def _complexes(pairs: Any) -> Complexes:
+    return np.asarray(np.array(pairs, dtype=float) @ [1, 1j])
 
 
 class RunReader:
@@ -53,8 +82,33 @@ class RunReader:
         for record, values in self._loaded(self.journal.sweeps.values()):
             s = values if values.ndim == 3 else as_two_port(values)
             sweep = Sweep.of(self.frequency_hz, s, simulated=self.manifest["simulated"])
-            connections.append(Connection(record["key"], tuple(record["ports"]), sweep, tuple(record["leads"])))
+            ports, leads = tuple(record["ports"]), tuple(record["leads"])
+            connections.append(Connection(record["key"], ports, sweep, leads, record.get("idle", {})))
         return tuple(connections)
+
+    @property
+    def is_vna_corrected(self) -> bool:
+        return bool(self.manifest["sweep"]["correction"] != "off")
+
+    def calibration(self) -> CalibrationData | None:
+        """None while it has no sweep."""
+        connections, stored = self.connections(), self.manifest["standards"]
+        checks = tuple(connection for connection in connections if connection.name.startswith(CHECK))
+        if len(checks) == len(connections):
+            return None
+        return CalibrationData(
+            self.manifest.get("name", self.folder.resolve().name),
+            tuple(connection for connection in connections if not connection.name.startswith(CHECK)),
+            Standards(
+                {name: _complexes(stored[name]) for name in STANDARDS},
+                _complexes(stored["thru"]) if stored["thru"] else None,
+                stored["kit"],
+            ),
+            checks,
+            self.is_vna_corrected,
+            self.manifest["instruments"],
+            self.manifest["started"],
+        )
 
     def tracks(self, passes: Iterable[int] | None = None) -> tuple[Track, ...]:
         wanted = set(self.journal.passes if passes is None else passes)
@@ -104,10 +158,14 @@ class RunReader:
         if retries := sum(record["code"] == "retry" for record in self.journal.warnings):
             notes.append(Finding("instrument-retried", f"{name}: {retries} instrument faults were retried.", "info"))
         standing = [r for r in self.journal.warnings if r["code"] != "retry" and self._stands(r)]
-        notes += dict.fromkeys(Finding(record["code"], f"{name}: {record['message']}") for record in standing)
+        doubts = {"paths": MATRIX_FIGURES, "pattern": ("beams",), "elements": ()}.get(self.kind, ALL_FIGURES)
+        notes += dict.fromkeys(
+            Finding(r["code"], f"{name}: {r['message']}", doubts=doubts if r["code"] in _DOUBTING else ())
+            for r in standing
+        )
         if self.journal.moved:
             message = f"{name}: the first point no longer repeated at the end, so some sweeps may be wrong. Resume it."
-            notes.append(Finding("set-up-moved", message, "fault"))
+            notes.append(Finding("set-up-moved", message, "fault", doubts=doubts))
         elif (drift := self.drift()) and (abs(drift["db"]) > 0.1 or abs(drift["deg"]) > 1):
             message = (
                 f"{name}: the first point, measured again at the end, "
@@ -162,26 +220,35 @@ def _add(dataset: Dataset, run: RunReader) -> None:
                 f"these runs are of different units, {dataset.serial!r} and {serial!r}. Use `butlerlab compare`."
             )
         dataset.serial = serial
-    if run.kind != "thru" and run.design.labels != dataset.design.labels:
+    if run.kind not in ("thru", "cal") and run.design.labels != dataset.design.labels:
         raise InputError(
             f"{run.folder} was measured as design {run.design.name}, whose ports differ from {dataset.design.name}."
         )
     closing = run.drift()
     recording: dict[str, Any] = {
         "switched": run.plan["switched"],
+        "is_vna_corrected": run.is_vna_corrected,
+        "instruments": run.manifest["instruments"],
+        "started": run.manifest["started"],
         "drift": cmath.log(10) * closing["db"] / 20 + 1j * math.radians(closing["deg"]) if closing else None,
     }
     if (run.folder / "thru" / MANIFEST).exists():
         thru = RunReader(run.folder / "thru")
         recording["thru"] = thru.connections()
         dataset.notes += thru.notes()
-    slot = {"pattern": "beams"}.get(run.kind, run.kind)
+    if (run.folder / "cal" / MANIFEST).exists():
+        calibration = RunReader(run.folder / "cal")
+        recording["calibration"] = calibration.calibration()
+        dataset.notes += calibration.notes()
+    slot = {"pattern": "beams", "cal": "calibration"}.get(run.kind, run.kind)
     if slot != "paths" and getattr(dataset, slot):
         raise InputError(
             f"{run.folder} is a second {run.kind} measurement. Name one of them, or use `butlerlab compare`."
         )
     if run.kind == "thru":
         dataset.thru = run.connections()
+    elif run.kind == "cal":
+        dataset.calibration = run.calibration()
     elif run.kind == "paths":
         dataset.paths.append(PathSet(run.connections(), 2 if run.plan["switched"] else 1, **recording))
     elif run.kind == "reference":
@@ -191,7 +258,7 @@ def _add(dataset: Dataset, run: RunReader) -> None:
         dataset.chamber = run.bench.chamber
     if run.kind in ("paths", "pattern"):
         dataset.limits = run.bench.limits or dataset.limits
-        dataset.uncertainty = run.bench.uncertainty
+        dataset.uncertainty, dataset.guards = run.bench.uncertainty, run.bench.guards
     dataset.simulated |= run.manifest["simulated"]
     dataset.notes += run.notes()
     dataset.sources.append(run.source())

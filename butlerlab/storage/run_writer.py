@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 
 from butlerlab.model.data import Sweep
 from butlerlab.model.errors import InputError
-from butlerlab.storage.journal import FORMAT, HEARTBEAT, JOURNAL, MANIFEST, Journal, Record, checksum
+from butlerlab.storage.journal import FORMAT, HEARTBEAT, JOURNAL, MANIFEST, Journal, Record, checksum, read_manifest
 from butlerlab.storage.text import make_folder, write_error, write_file
 from butlerlab.storage.touchstone import touchstone_text
 
@@ -52,7 +52,7 @@ class RunWriter:
         self._heart.start()
 
     def create(self, manifest: Record, thru: Path | None) -> None:
-        """A run exists from the moment that its manifest does."""
+        """A run exists from the moment that its manifest does. `thru` is a thru or a calibration to copy into it."""
         require_empty(self.folder)
         if thru:
             draft = self.folder / ".thru.part"
@@ -66,7 +66,7 @@ class RunWriter:
 
     def adopt_thru(self) -> None:
         if (draft := self.folder / ".thru.part").is_dir():
-            draft.rename(self.folder / "thru")
+            draft.rename(self.folder / read_manifest(draft)["kind"])
 
     def write_manifest(self, manifest: Record) -> None:
         write_file(self.folder / MANIFEST, json.dumps({"format": FORMAT, **manifest}, indent=1) + "\n")

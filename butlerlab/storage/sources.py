@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from butlerlab.model import shipped
 from butlerlab.model.data import Connection, Dataset, Finding, PathSet, Pattern, Scan, Sweep
+from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError, OtherLabels
 from butlerlab.storage import names
 from butlerlab.storage.files import Content, Unrecognised, read_file
@@ -65,10 +66,23 @@ def transmission(name: str, sweep: Sweep) -> Connection:
     return Connection(name, (), pair)
 
 
+def _both_ways(first: Connection, name: str, sweep: Sweep, design: Design) -> list[Connection]:
+    """Two sweeps of one way each, named like 21 and 12, are S21 and S12: the unit was turned round between them."""
+    pair = []
+    for own_name, own in ((first.name, first.sweep), (name, sweep)):
+        path = names.path_in(Path(own_name).stem, design, as_term=True)
+        if path is None or len(own.known) < 2 or own.known[:, 1].any():
+            return []
+        pair.append(Connection(own_name, path, own))
+    return pair if pair[0].ports == pair[1].ports[::-1] else []
+
+
 class Collector:
     """Adds sources to `dataset` one by one. Loose sweeps are assigned by their names in `finish`."""
 
-    def __init__(self, dataset: Dataset, assign: Mapping[str, str]) -> None:
+    def __init__(self, dataset: Dataset, assign: Mapping[str, str], ignored: Collection[Path] = ()) -> None:
+        """`ignored` are a calibration's own files, which may lie among the unit's."""
+        self._ignored = {file.resolve() for file in ignored}
         self.dataset, self._design = dataset, dataset.design
         self._assign = {name.replace("\\", "/").lower(): meaning for name, meaning in assign.items()}
         self._unused = set(self._assign)
@@ -80,6 +94,8 @@ class Collector:
             add_run(self.dataset, run)
         if runs:
             return
+        if self._ignored:
+            files = {name: file for name, file in files.items() if file.resolve() not in self._ignored}
         self.dataset.sources.append({"path": str(path), "kind": f"{len(files)} files" if path.is_dir() else "file"})
         contents = {}
         for name, file in files.items():
@@ -189,6 +205,12 @@ class Collector:
             if path is None or (path[0] == path[1]) != (count == 1):
                 raise OtherLabels(f"the name {name} does not tell which path it is. {_ASSIGN.format(name)}")
             ports = path[:count]
+            if ports in connections and (pair := _both_ways(connections[ports], name, sweep, design)):
+                del connections[ports]
+                for connection in pair:
+                    connections[connection.ports] = connection
+                    self.dataset.assignment[connection.name] = " -> ".join(connection.ports)
+                continue
             if ports in connections:
                 other = connections[ports].name
                 if self._meaning(other) and not self._meaning(name):

@@ -61,6 +61,8 @@ def parse_own(data: bytes, ports: int, transmission_only: bool) -> Complexes:
         return np.asarray(np.array(tokens[3::9], dtype=float) + 1j * np.array(tokens[4::9], dtype=float))
     table = np.array(tokens, dtype=float).reshape(-1, 1 + 2 * ports**2)
     s = (table[:, 1::2] + 1j * table[:, 2::2]).reshape(-1, ports, ports)
+    if _LISTS[0].encode() in data[: data.index(b"# Hz")]:  # by a VNA that measures one way
+        s[:, ~s.any(axis=0)] = UNKNOWN
     return np.asarray(s.swapaxes(1, 2) if ports == 2 else s)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import butlerlab as bl
-from tests.support import ROOT, SWAP, TABLE4, cli, unit_network
+from tests.support import PERFECT, ROOT, SWAP, TABLE4, cli, unit_network
 
 
 def limits(**bounds):
@@ -63,7 +63,7 @@ def test_the_usable_band_of_a_long_cable():
     [(22, "pass", False), (19.5, "pass", True), (18.5, "fail", True), (16, "fail", False)],
 )
 def test_a_verdict_inside_the_interval_is_marginal(bound, verdict, marginal):
-    result = bl.analyze(TABLE4, map=SWAP, limits=limits(max_phase_error_deg=bound), connector_deg=0.5)
+    result = bl.analyze(TABLE4, map=SWAP, limits=limits(max_phase_error_deg=bound), connector_deg=0.5, **PERFECT)
     assert (result.verdict, result.marginal) == (verdict, marginal)
     assert result.limits["interval"][0] == pytest.approx(1.96 * 0.5 * 2)
 

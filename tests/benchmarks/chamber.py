@@ -94,7 +94,7 @@ def fine():
 
 
 def messages():
-    with simulated(time_scale=1, points=201, switch="none", turntable="none") as sim:
+    with simulated(realism="real", time_scale=1, points=201, switch="none", turntable="none") as sim:
         server = sim.servers["vna"]
 
         def cost(action):

@@ -14,7 +14,7 @@ def served(*options):
     """A simulator in a process of its own, so that it shares no interpreter lock with what is timed."""
     with tempfile.TemporaryDirectory() as scratch:
         file = Path(scratch, "bench.toml")
-        server = spawn("simulate", "--write-bench", file, *options)
+        server = spawn("simulate", "--real", "--write-bench", file, *options)
         try:
             wait_until(file.exists)
             yield bl.load_bench(file), Path(scratch)

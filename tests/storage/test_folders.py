@@ -1,5 +1,6 @@
 """Folders of per-path files, under the names that people use."""
 
+import json
 import shutil
 
 import numpy as np
@@ -144,6 +145,26 @@ def test_a_run_of_format_2_opens_whole():
     assert (result.serial, result.design, result.frequency_hz, result.verdict) == ("F2", "own-board", 2.45e9, "pass")
     assert result.paths["gain_db"].count() == 16 and result.limits["limit"].tolist() == ["max_step_error_deg"]
     assert [(f.code, f.parts) for f in result.findings if f.severity == "fault"] == [("uneven-split", ("Front1",))]
+
+
+def test_a_calibrated_run_of_format_2_opens_whole():
+    """A hybrid on a raw VNA that measures one way, turned round, with a kit. Never regenerate it."""
+    result = bl.analyze(ROOT / "tests" / "runs" / "format-2-calibrated")
+    assert (result.processing["correction"], codes(result, "fault")) == ("full", set())
+    assert result.paths["gain_db"].tolist() == pytest.approx([-3.01] * 4, abs=0.2)  # the planted unit is ideal
+    assert result.paths["error_deg"].abs().max() < 1 and result.summary["min_return_loss_db"] > 25
+
+
+def test_a_simulated_run_of_format_1_resumes_on_the_ideal_bench(tmp_path):
+    whole = ROOT / "tests" / "runs" / "format-1" / "paths"
+    run = shutil.copytree(whole, tmp_path / "run")
+    lines = (run / "journal.jsonl").read_text().splitlines(keepends=True)
+    (run / "journal.jsonl").write_text("".join(lines[:9]))
+    assert "missing-paths" in codes(bl.analyze(run))
+    stored = bl.Bench.from_dict(json.loads((run / "manifest.json").read_text())["bench"])
+    with bl.simulate(stored, time_scale=0) as bench:
+        resumed = bl.resume(run, bench=bench, yes=True, report=False, progress=None)
+    assert resumed.complete and np.allclose(resumed.analysis.paths["phase_deg"], bl.analyze(whole).paths["phase_deg"])
 
 
 def test_a_run_from_the_future_or_with_a_broken_manifest_is_refused(tmp_path):

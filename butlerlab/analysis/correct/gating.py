@@ -16,6 +16,8 @@ _BETA = 6.0
 _LOBE = 2.2
 """Half the width of one arrival under that window, in units of 1/span."""
 _RESIDUE_DB = -45.0
+_BOUNCE_POWER = 0.01
+"""Two mismatches of 10 dB return loss, which is as poor as an antenna and a switch get, leave this share."""
 _WIDEST_S, _SHORTEST_RANGE_S = 10e-9, 80e-9
 
 
@@ -166,7 +168,9 @@ def automatic_gate(patterns: Sequence[Pattern]) -> Gate:
     strong = moving[power[moving] > power[strongest] / 4]
     direct = strong[after(strongest, strong).argmin()]
     rivals = peaks[(peaks != direct) & (power[peaks] > power[direct] * 10**-3.5)]
-    nearest_s = np.abs(after(direct, rivals)).min(initial=np.inf)
+    # A weak arrival that no gate could part from the direct one, such as a bounce in a lead, stays with it.
+    is_bounce = (np.abs(after(direct, rivals)) < 2.2 * lobe_s) & (power[rivals] < power[direct] * _BOUNCE_POWER)
+    nearest_s = np.abs(after(direct, rivals[~is_bounce])).min(initial=np.inf)
     half_s = min(nearest_s - lobe_s, 5 * lobe_s, range_s / 4)
     if half_s < 1.2 * lobe_s:
         raise Declined(

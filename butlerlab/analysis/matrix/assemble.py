@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,13 +12,26 @@ import numpy as np
 from butlerlab.analysis.correct.noise import noise_rms
 from butlerlab.analysis.correct.thru import Thru
 from butlerlab.model.bench import UncertaintySettings
-from butlerlab.model.data import Connection, Finding, Matrix, PathSet, Sweep
+from butlerlab.model.data import MATRIX_FIGURES, Connection, Finding, Matrix, PathSet, Sweep
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
-from butlerlab.model.units import UNKNOWN, Complexes, Floats, db, format_frequency, interpolate, mean_known, rms
+from butlerlab.model.units import (
+    UNKNOWN,
+    Complexes,
+    Floats,
+    db,
+    format_frequency,
+    interpolate,
+    max_known,
+    mean_known,
+    rms,
+)
 
 _REFLECTIONS_AGREE = 0.05
-_PASSIVE_DB = 0.2
+_SAME_READING = 0.003
+"""Readings this close (-50 dB) are one for the tables. Limits are held against each of them all the same."""
+_REPEATS_DEG, _REPEATS_DB, _REPEATS_SIGMAS = 6.0, 1.0, 6.0
+"""Two repeats of a path may differ by this much; or by this many of its standard uncertainties, if that is more."""
 
 
 def some(names: Sequence[str], most: int = 6) -> str:
@@ -57,7 +70,7 @@ def _duplicates(connections: Sequence[Connection], notes: list[Finding]) -> None
             first = seen.setdefault(connection.sweep.s.tobytes(), connection.name)
             if first != connection.name:
                 message = f"{first} and {connection.name} hold the very same numbers. Was one sweep saved twice?"
-                notes.append(Finding("duplicate-sweep", message))
+                notes.append(Finding("duplicate-sweep", message, doubts=MATRIX_FIGURES))
 
 
 def _one_set(design: Design, paths: PathSet, axis: Floats, stated: UncertaintySettings, notes: list[Finding]) -> Matrix:
@@ -67,9 +80,13 @@ def _one_set(design: Design, paths: PathSet, axis: Floats, stated: UncertaintySe
     noise, z0 = np.full((size, size), np.nan), np.full(size, 50.0)
     thru = Thru(paths.thru) if paths.thru else None
     disagreeing: dict[str, float] = {}
+    is_port = np.isin(design.labels, design.ports)
+    further: dict[tuple[int, int], list[Complexes]] = defaultdict(list)
     for connection in paths.connections:
         sweep, at = connection.sweep, [design.labels.index(port) for port in connection.ports]
-        rough = np.full(sweep.known.shape, paths.switched) & _same_side(connection.leads, len(at))
+        rough = np.full(sweep.known.shape, paths.switched and not paths.calibration) & _same_side(
+            connection.leads, len(at)
+        )
         values = interpolate(sweep.frequency_hz, sweep.s, axis)
         sigma = np.where(sweep.has_phase, noise_rms(sweep.frequency_hz, sweep.s), np.nan)
         if thru:
@@ -82,12 +99,24 @@ def _one_set(design: Design, paths: PathSet, axis: Floats, stated: UncertaintySe
                 s[:, term[0], term[1]], noise[term], filled[term] = values[:, row, column], sigma[row, column], True
                 has_phase[term] = sweep.has_phase[row, column] and (thru is None or thru.has_phase)
                 has_gain[term], estimated[term] = sweep.has_gain[row, column], rough[row, column]
-            elif row == column and not rough[row, column]:
-                pair = s[:, term[0], term[0]], values[:, row, row]
-                gap = float(rms(pair[0] - pair[1] if has_phase[term] else np.abs(pair[0]) - np.abs(pair[1])))
-                disagreeing[connection.ports[row]] = max(gap, disagreeing.get(connection.ports[row], 0.0))
+            elif is_port[at[row]] != is_port[at[column]]:
+                if (sweep.has_phase[row, column], sweep.has_gain[row, column]) == (has_phase[term], has_gain[term]):
+                    further[term].append(values[:, row, column])
+            elif sweep.has_gain[row, column] and not rough[row, column]:
+                before, now = s[:, term[0], term[1]], values[:, row, column]
+                has_phase[term] &= sweep.has_phase[row, column]
+                gap = float(rms(before - now if has_phase[term] else np.abs(before) - np.abs(now)))
+                if row == column:
+                    disagreeing[connection.ports[row]] = max(gap, disagreeing.get(connection.ports[row], 0.0))
+                further[term].append(now)
+                is_worse = np.abs(now) > np.nan_to_num(np.abs(before), nan=-1) + _SAME_READING
+                s[:, term[0], term[1]] = np.where(is_worse | ~has_gain[term], now, before)
+                has_gain[term] = True
     if odd := [f"{label} (by {gap:.2f})" for label, gap in disagreeing.items() if gap > _REFLECTIONS_AGREE]:
-        message = f"The reflection at {some(odd)} differs between sweeps. Look for a loose connector or a missing load."
+        message = (
+            f"The reflection at {some(odd)} differs between sweeps, and the worst reading counts. "
+            "Look for a loose connector, or a poor or missing load."
+        )
         notes.append(Finding("reflections-disagree", message))
     to, origin = np.broadcast_arrays(*path_indices(design))
     if (reverse := ~filled[to, origin] & filled[origin, to]).any():
@@ -101,17 +130,52 @@ def _one_set(design: Design, paths: PathSet, axis: Floats, stated: UncertaintySe
     relative = np.hypot(noise / np.maximum(np.abs(s), 1e-20), thru.relative_noise if thru else 0.0) / math.sqrt(2)
     mating = np.array([stated.connector_db / db(math.e), math.radians(stated.connector_deg)]) * math.sqrt(paths.matings)
     drift = (paths.drift or 0j) / math.sqrt(12)
-    others = np.hypot(mating, [drift.real, drift.imag])
-    if others.any():
-        relative = np.nan_to_num(relative)
-    sigmas = np.hypot(relative, others[0]) + 1j * np.hypot(relative, others[1])
+    sources = {
+        "noise": np.nan_to_num(relative) * (1 + 1j),
+        "connectors": np.full(s.shape, complex(*mating)),
+        "drift": np.full(s.shape, complex(abs(drift.real), abs(drift.imag))),
+    }
     simulated = any(connection.sweep.simulated for connection in paths.connections)
-    return Matrix(Sweep(axis, s, has_phase, has_gain, z0, simulated=simulated), estimated, sigmas)
+    whole, repeats = Sweep(axis, s, has_phase, has_gain, z0, simulated=simulated), []
+    for take in range(max(map(len, further.values()), default=0)):
+        other = s.copy()
+        for (row, column), readings in further.items():
+            other[:, row, column] = readings[min(take, len(readings) - 1)]
+        repeats.append(replace(whole, s=other))
+    return Matrix(whole, estimated, together(sources), sources, tuple(repeats))
+
+
+def together(sources: Mapping[str, Complexes]) -> Complexes:
+    """Independent uncertainties add in squares."""
+    parts = np.nan_to_num(np.array([*sources.values()]))
+    return np.asarray(np.linalg.norm(parts.real, axis=0) + 1j * np.linalg.norm(parts.imag, axis=0))
+
+
+def _worst(readings: Complexes) -> Complexes:
+    """Along the first axis, the reading with the most reflection or the least isolation."""
+    return np.asarray(np.take_along_axis(readings, np.nan_to_num(np.abs(readings), nan=-1).argmax(axis=0)[None], 0)[0])
 
 
 def _same_side(leads: Sequence[str], ports: int) -> np.ndarray:
     sides = np.array([lead.startswith("in") for lead in leads] or [False] * ports)
     return np.asarray(sides[:, None] == sides[None, :])
+
+
+def _require_repeats(design: Design, scatter: Complexes, sigma: Complexes) -> None:
+    """`scatter` is shaped (repeat, frequency, port, antenna). What holds at half of the frequencies counts."""
+    for part, own, least, unit, scale in (
+        (scatter.imag, sigma.imag, _REPEATS_DEG, "°", math.degrees(1)),
+        (scatter.real, sigma.real, _REPEATS_DB, " dB", float(db(math.e))),
+    ):
+        apart = np.median(np.nan_to_num(max_known(part, 0) + max_known(-part, 0)), axis=0) * scale
+        allowed = np.maximum(least, _REPEATS_SIGMAS * scale * np.median(np.nan_to_num(own), axis=0))
+        port, antenna = np.unravel_index((apart / allowed).argmax(), apart.shape)
+        if apart[port, antenna] > allowed[port, antenna]:
+            raise InputError(
+                f"these {len(scatter)} measurements differ by {apart[port, antenna]:.1f}{unit} on "
+                f"{design.ports[port]}-{design.antennas[antenna]}, more than repeats of one unit can. "
+                "Name one of them, or give them to `butlerlab compare`."
+            )
 
 
 def _average(design: Design, repeats: Sequence[Matrix], notes: list[Finding]) -> Matrix:
@@ -136,6 +200,8 @@ def _average(design: Design, repeats: Sequence[Matrix], notes: list[Finding]) ->
     to, origin = path_indices(design)
     scatter: Complexes = (logs - mean)[..., to, origin]
     scatter -= 1j * mean_known(scatter.imag, -1)[..., None]  # a phase common to one port is in no error
+    modelled = mean_known(np.array([m.sigma for m in repeats]), 0)
+    _require_repeats(design, scatter, modelled[:, to, origin])
     freedom = np.maximum(np.sum(np.maximum(count[:, to, origin] - 1, 0), axis=(1, 2)), 1)
     antennas = len(design.antennas)
     pooled = [
@@ -148,10 +214,13 @@ def _average(design: Design, repeats: Sequence[Matrix], notes: list[Finding]) ->
             f"{len(repeats)} measurements were averaged as repeats of one unit. Their phases scatter by {spread:.2f}°."
         )
         notes.append(Finding("repeats", message, "info" if spread < 5 else "warning"))
-    modelled = mean_known(np.array([m.sigma for m in repeats]), 0)
     sigma = (np.fmax(modelled.real, pooled[0]) + 1j * np.fmax(modelled.imag, pooled[1])) / np.sqrt(np.maximum(count, 1))
     estimated = np.any([m.estimated for m in repeats], axis=0)
-    return Matrix(replace(first, s=first.s * np.exp(np.nan_to_num(mean))), estimated, sigma)
+    is_port = np.isin(design.labels, design.ports)
+    worst = _worst(np.array([np.where(m.sweep.has_gain, m.sweep.s, UNKNOWN) for m in repeats]))
+    s = np.where((is_port[:, None] != is_port) | np.isnan(worst), first.s * np.exp(np.nan_to_num(mean)), worst)
+    each = tuple(sweep for m in repeats for sweep in (m.sweep, *m.repeats))
+    return Matrix(replace(first, s=s), estimated, sigma, {"repeats": sigma}, each)
 
 
 def assemble(
@@ -168,16 +237,6 @@ def assemble(
     missing = np.argwhere(~sweep.known[path_indices(design)])
     if names := [f"{design.ports[port]}-{design.antennas[antenna]}" for port, antenna in missing]:
         notes.append(Finding("missing-paths", f"Not measured: {some(names, 16)}."))
-    s = np.nan_to_num(np.where(sweep.has_gain, sweep.s, 0))
-    # With terms missing, only the power that leaves for each driven port can be held against 1.
-    whole = sweep.known.all() and sweep.has_phase.all()
-    gain_db = db(np.linalg.norm(s, 2, axis=(1, 2)) if whole else np.linalg.norm(s, axis=1).max(axis=1))
-    if gain_db.max() > _PASSIVE_DB:
-        where = format_frequency(axis[gain_db.argmax()])
-        message = (
-            f"The data gives out {gain_db.max():.2f} dB more power than it takes in, at {where}. Check the calibration."
-        )
-        notes.append(Finding("not-passive", message))
     if not np.allclose(sweep.z0, 50):
         ohms = some([f"{z:g}" for z in np.unique(sweep.z0)])
         notes.append(

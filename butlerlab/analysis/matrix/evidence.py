@@ -256,6 +256,13 @@ class Tolerances:
         return np.asarray(patterns.T @ patterns)
 
 
+def _measured(sigma: Floats) -> Floats:
+    """The covariance of the measurement. Half of it may be an antenna's lead, and so the same in all its paths."""
+    ports, antennas = sigma.shape
+    flat, shared = np.nan_to_num(sigma.ravel()), np.tile(np.eye(antennas), (ports, ports))
+    return np.asarray(np.outer(flat, flat) * (shared + np.eye(len(flat))) / 2)
+
+
 def _gains(allowed: Tolerances, reading: Reading, ripple: float, board_db: float) -> GainEvidence:
     values = (reading.gain_db - allowed.design.ideal_db).ravel()
     known = ~np.isnan(values)
@@ -263,7 +270,8 @@ def _gains(allowed: Tolerances, reading: Reading, ripple: float, board_db: float
         _CONNECTION_DB**2 * allowed.connections
         + _SPLIT_DB**2 * allowed.hybrids
         + (_LAYOUT_LOSS_SHARE * board_db) ** 2 * allowed.layout
-        + np.diag(_PATH_DB**2 + (20 / math.log(10) * ripple) ** 2 + reading.sigma_db.ravel() ** 2)
+        + (_PATH_DB**2 + (20 / math.log(10) * ripple) ** 2) * np.eye(len(values))
+        + _measured(reading.sigma_db)
         + (_FREE / 100) ** 2
     )
     patterns, beside = allowed.patterns[:, known], allowed.beside[:, known]
@@ -278,7 +286,8 @@ def _phases(allowed: Tolerances, reading: Reading, ripple: float) -> PhaseEviden
     path_deg = math.hypot(_PATH_SHARE * design.phase_tolerance_deg, math.degrees(ripple))
     covariance = (
         design.phase_tolerance_deg**2 * parts
-        + np.diag(path_deg**2 + reading.sigma_deg.ravel() ** 2)
+        + path_deg**2 * np.eye(len(values))
+        + _measured(reading.sigma_deg)
         + _FREE**2 * allowed.ports @ allowed.ports.T
     )
     if allowed.layout.any():
@@ -318,6 +327,7 @@ def _slopes(allowed: Tolerances, reading: Reading) -> Evidence:
         if freedom >= 3:
             sigma_deg = _SLOPE_CAUTION * math.sqrt(np.sum((half @ (unexplained @ values)) ** 2) / freedom)
         covariance += max(sigma_deg, _LEAST_SLOPE_DEG) ** 2 * half @ shape @ half
+    covariance += reading.bench_slope_deg**2 * _measured(np.ones_like(reading.slope_deg))[np.ix_(known, known)]
     return Evidence.of("slope_deg", values, patterns, covariance, int(ports.any(axis=0).sum()))
 
 
@@ -361,6 +371,7 @@ def _backs(allowed: Tolerances, reading: Reading, side: int) -> BackEvidence:
     own = np.abs(np.diagonal(back)[~np.isnan(np.diagonal(back))])
     poorer = max(float(np.percentile(own, 40)) / _CONNECTOR, _BEST_CONNECTORS) if len(own) > 2 else 1.0
     covariance = poorer**2 * (spread.T @ spread.conj() + _LEAK**2 * np.eye(len(rows))) / 2
+    covariance += reading.back_sigma**2 * np.eye(len(rows))
     return BackEvidence.of("reflection", back[rows, columns], patterns, covariance, -len(rows))
 
 

@@ -83,4 +83,4 @@ def describe(jumps: Sequence[Jump], connections: Sequence[Connection]) -> Findin
         "a cable moved, the VNA changed its range, or the file is damaged. Measure it again. "
         "A path that jumps is left out of the diagnosis."
     )
-    return Finding("sweep-jump", message, "warning")
+    return Finding("sweep-jump", message, doubts=("phase", "gain"))

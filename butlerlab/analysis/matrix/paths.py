@@ -42,6 +42,8 @@ class PathFigures:
     gain_db: Floats
     phase_deg: Floats
     sigma: Complexes
+    level_sigma: Floats
+    """(frequency, label, label): the relative uncertainty of every term's magnitude."""
 
     @classmethod
     def of(cls, design: Design, matrix: Matrix, frequency_hz: ArrayLike) -> PathFigures:
@@ -52,7 +54,16 @@ class PathFigures:
         phase_deg = np.where(sweep.has_phase, wrap_deg(np.angle(s, deg=True)), np.nan)[:, to, origin]
         nearest = np.minimum(np.searchsorted(sweep.frequency_hz, wanted), len(sweep.s) - 1)
         sigma = np.where(np.isnan(s), UNKNOWN, matrix.sigma[nearest])[:, to, origin]
-        return cls(design, wanted, levels_db, matrix.estimated, levels_db[:, to, origin], phase_deg, sigma)
+        return cls(
+            design,
+            wanted,
+            levels_db,
+            matrix.estimated,
+            levels_db[:, to, origin],
+            phase_deg,
+            sigma,
+            matrix.sigma[nearest].real,
+        )
 
     def _at_reference(self, values: Floats) -> Floats:
         return np.asarray(values[:, np.arange(values.shape[1]), self.design.references][..., None])
@@ -127,10 +138,24 @@ class PathFigures:
         loss_db = -np.diagonal(self.levels_db, axis1=1, axis2=2)
         return list(self.design.labels), np.where(certain & np.diagonal(self.estimated), np.nan, loss_db)
 
-    def isolation_db(self) -> tuple[list[str], Floats]:
-        """Each pair of ports and each pair of antennas, and (frequency, pair) in its worse direction."""
+    def _same_side(self) -> tuple[list[tuple[str, str]], list[int], list[int]]:
         pairs = [pair for side in (self.design.ports, self.design.antennas) for pair in itertools.combinations(side, 2)]
         first, second = ([self.design.labels.index(pair[end]) for pair in pairs] for end in (0, 1))
+        return pairs, first, second
+
+    @property
+    def return_loss_share(self) -> Floats:
+        """The 95 % interval of each reflection, as a share of its magnitude."""
+        return np.asarray(COVERAGE * np.diagonal(self.level_sigma, axis1=1, axis2=2))
+
+    @property
+    def isolation_share(self) -> Floats:
+        _, first, second = self._same_side()
+        return np.asarray(COVERAGE * np.fmin(self.level_sigma[:, first, second], self.level_sigma[:, second, first]))
+
+    def isolation_db(self) -> tuple[list[str], Floats]:
+        """Each pair of ports and each pair of antennas, and (frequency, pair) in its worse direction."""
+        pairs, first, second = self._same_side()
         levels_db = np.where(self.estimated, np.nan, self.levels_db)
         return ["-".join(pair) for pair in pairs], -np.fmax(levels_db[:, first, second], levels_db[:, second, first])
 

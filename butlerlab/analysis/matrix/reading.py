@@ -33,6 +33,8 @@ class Terms:
     sigma: Complexes
     backs: tuple[Complexes, Complexes]
     """Among the ports, and among the antennas: reflections and isolation that were measured with their phase."""
+    back_sigma: Floats
+    """Their RMS uncertainty, at each frequency."""
 
 
 def near(matrix: Matrix, frequency_hz: float) -> Matrix:
@@ -59,9 +61,10 @@ def terms_of(matrix: Matrix, ports: Sequence[int], antennas: Sequence[int], conj
         return mean_known(np.array([block, block.swapaxes(1, 2)]), 0)
 
     flags = sweep.has_gain[to, origin], sweep.has_phase[to, origin]
-    return Terms(
-        sweep.frequency_hz, s[:, to, origin], *flags, matrix.sigma[:, to, origin], (back(ports), back(antennas))
-    )
+    errors = np.abs(s) * matrix.sigma.real * math.sqrt(2)
+    errors[:, to, origin] = errors[:, origin, to] = np.nan
+    backs, back_sigma = (back(ports), back(antennas)), np.nan_to_num(rms(errors, (1, 2)))
+    return Terms(sweep.frequency_hz, s[:, to, origin], *flags, matrix.sigma[:, to, origin], backs, back_sigma)
 
 
 def dead_paths(loss_db: Floats) -> Flags:
@@ -84,6 +87,8 @@ class Reading:
     sigma_db: Floats
     sigma_deg: Floats
     slope_sigma_deg: float
+    bench_slope_deg: float
+    """What the bench's ripple may add to a slope. Over a narrow window, it looks like a straight line."""
     delay_deg: float
     """The lag of the common delay at this frequency; NaN if the points are too far apart to tell."""
     dead: Flags
@@ -92,6 +97,7 @@ class Reading:
     paths: Complexes
     backs: tuple[Complexes, Complexes]
     """These two are as stored, at the nearest frequency."""
+    back_sigma: float
     worst_back: float
     """The largest term that comes back, where that is least."""
 
@@ -170,10 +176,12 @@ def read(terms: Terms, frequency_hz: float, ideal_db: Floats) -> Reading:
         np.hypot(db(math.e) * sigma.real, gain.scatter),
         np.hypot(np.degrees(sigma.imag), phase.scatter),
         phase.bend / max(float(np.std(x)), _LEAST_SPAN),
+        math.degrees(rms(sigma.imag)) / max(float(np.ptp(x)), _LEAST_SPAN),
         -math.degrees(common.sum()) / float(np.ptp(x)) if is_fine else math.nan,
         dead,
         float(loss_db[dead].min() - np.nanmedian(loss_db[~dead])) if dead.any() else math.nan,
         np.where(terms.has_gain & terms.has_phase, paths[nearest], UNKNOWN),
         (terms.backs[0][nearest], terms.backs[1][nearest]),
+        float(terms.back_sigma[nearest]),
         float(np.nan_to_num(-max_known(-worst_back))),
     )

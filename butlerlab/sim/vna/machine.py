@@ -231,13 +231,15 @@ class VnaMachine(ScpiDevice):
         frequency_hz, driven = self.axis(), self._driven()
         self._averaged = min(self._averaged + 1, self.values["averages"] if self.values["averaging"] else 1)
         sigma = 10 ** ((NOISE_DBM_HZ - self.values["power"]) / 20) * np.sqrt(self.values["bandwidth"] / 2)
+        is_corrected = self.values["correction"] and not self.outside_calibration()
         for index, port in enumerate(driven):
             terms = sorted({term for term in self.traces.values() if term[1] == port})
             progress = (index + (np.arange(len(frequency_hz)) + 0.5) / len(frequency_hz)) / len(driven)
-            s = self.world.measure(frequency_hz, start_s + duration_s * progress, self.ports) * self.values["output"]
+            times_s = start_s + duration_s * progress
+            s = self.world.measure(frequency_hz, times_s, self.ports, is_corrected) * self.values["output"]
             for term in terms:
                 trace = s[:, term[0] - 1, port - 1]
-                if not self.values["correction"] or self.outside_calibration():
+                if not is_corrected and self.world.simulation.realism == "ideal":  # it has no raw terms but this
                     trace = trace * from_polar(-2 + 0.5 * np.sin(frequency_hz / 3e7), -360 * frequency_hz * 7e-9)
                 # A receiver never reads exactly zero, so a trace keeps a trace of noise even with noise off.
                 noise = self._rng.standard_normal(2 * len(trace)).view(complex)
