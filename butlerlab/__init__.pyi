@@ -32,6 +32,7 @@ from .api.predicting import predict_yield as predict_yield
 from .api.simulating import simulate as simulate
 from .api.watching import Snapshot as Snapshot
 from .api.watching import watch as watch
+from .measure.assumptions import Assumption as Assumption
 from .measure.checkup import Check as Check
 from .measure.forecast import Forecast as Forecast
 from .measure.operator import Progress as Progress

@@ -1,6 +1,8 @@
 """The fault campaign. Each seed chooses instruments, a kind of run, a fault and its moment.
 
 Usage: python -m tests.campaign CASES [FIRST_SEED]
+
+An interrupt is Ctrl-C at any byte of a move. Amnesia is the same, and then the controller restarts with any angle.
 """
 
 import collections
@@ -26,7 +28,7 @@ import pandas as pd
 import butlerlab as bl
 from butlerlab.sim.bench import SWITCHES, TURNTABLES, VNAS
 from butlerlab.storage.run_reader import RunReader
-from tests.support import QUIET, save_bench, simulated, spawn
+from tests.support import QUIET, cut_move, save_bench, simulated, spawn
 
 FAULTS = (
     "drop",
@@ -42,7 +44,11 @@ FAULTS = (
     "welded",
     "disk",
     "kill",
+    "interrupt",
+    "amnesia",
 )
+OF_THE_TABLE = ("stall", "slip", "limit", "reset", "interrupt", "amnesia")
+RAW = {"vna": {"allow_uncorrected": True}}
 KINDS = {
     "paths": ("paths", {}, []),
     "cal": ("cal", {}, []),
@@ -72,18 +78,21 @@ def values(folder):
 
 
 @functools.cache
-def undisturbed(kind):
-    """The data that every case of this kind must end with, whatever its instruments."""
+def undisturbed(kind, is_raw):
+    """The data that every case of this kind must end with, whatever its instruments, if they are as raw."""
     name, how, _ = KINDS[kind]
-    with simulated(realism="real") as sim, tempfile.TemporaryDirectory() as folder:
+    with (
+        simulated(realism="real", vna="litevna" if is_raw else "pna", tables=RAW) as sim,
+        tempfile.TemporaryDirectory() as folder,
+    ):
         getattr(bl, f"measure_{name}")(
             sim.bench, Path(folder, "run"), **{k: v for k, v in how.items() if k != "continuous"}, **QUIET
         )
         return values(Path(folder, "run"))
 
 
-def assert_right(folder, kind, *, whole):
-    expected, found = undisturbed(kind), values(folder)
+def assert_right(folder, kind, is_raw, *, whole):
+    expected, found = undisturbed(kind, is_raw), values(folder)
     assert not whole or len(found) == len(expected), "data is missing"
     if found is not None:
         assert np.abs(found - expected[found.index]).max() <= TOLERANCE[kind] * np.abs(expected).max(), "a wrong sweep"
@@ -111,7 +120,7 @@ def full_disk(after):
 def plant(sim, rng, fault, kind, action=None):
     """Arm the fault for a random message of the run."""
     turning, table = kind not in ("paths", "cal"), sim.world.table
-    busy = {"vna": {"paths": 55, "cal": 75, "stepped": 90, "continuous": 200}[kind], "switch": 45, "turntable": 45}
+    busy = {"vna": {"paths": 100, "cal": 150, "stepped": 110, "continuous": 250}[kind], "switch": 45, "turntable": 45}
     name = {"error": "vna", "reset": "turntable"}.get(fault) or rng.choice(
         ["vna", "vna", "switch", *["turntable"] * turning]
     )
@@ -123,7 +132,36 @@ def plant(sim, rng, fault, kind, action=None):
     }
     if fault == "slip":  # before the first angle, a slip only moves the zero, and no measurement can show that
         actions[fault] = lambda: setattr(table, "next_fault", fault if sim.world.sweeps else "")
-    sim.servers[name].schedule(actions.get(fault, fault), after=rng.randrange(busy[name]))
+    arm = functools.partial(sim.servers[name].schedule, actions.get(fault, fault), after=rng.randrange(busy[name]))
+    if name != "vna" or rng.random() < 0.3:
+        arm()
+        return
+    measure = sim.world.measure
+
+    def first_sweep(*how):
+        """Setting a VNA up takes as many messages as a short run does."""
+        sim.world.measure = measure
+        arm()
+        return measure(*how)
+
+    sim.world.measure = first_sweep
+
+
+def assert_safe(sim, *, stands=True):
+    low, high = sim.world.table.extremes_deg
+    assert low >= -20 and high <= 380, f"the table went from {low:.1f}° to {high:.1f}°"
+    assert not (stands and sim.world.table.moving), "the table was left moving"
+
+
+def operator_of(sim):
+    """Asked whether the table is where its controller says, the operator looks. All else is accepted."""
+
+    def operator(prompt):
+        table = sim.world.table
+        is_elsewhere = abs(table.true_deg(np.array([sim.world.clock.now()]))[0] - table.counter_deg) > 5
+        return "no" if "not its angle" in prompt.text and is_elsewhere else prompt.unattended
+
+    return operator
 
 
 def repair(sim):
@@ -136,20 +174,25 @@ def repair(sim):
 def run_case(seed):
     """Returns the fault, how the case ended, and the kind of run. Fails an assertion if it ended in any other way."""
     rng, fault = random.Random(seed), FAULTS[seed % len(FAULTS)]
-    at_rest = [] if fault in ("stall", "slip", "limit", "reset") else ["paths", "cal"]
+    at_rest = [] if fault in OF_THE_TABLE else ["paths", "cal"]
     kind = rng.choice(["stepped", "stepped", "continuous", *at_rest])
     name, how, flags = KINDS[kind]
     chosen = {
         key: rng.choice(list(table)) for key, table in (("vna", VNAS), ("turntable", TURNTABLES), ("switch", SWITCHES))
     }
     measure = getattr(bl, f"measure_{name}")
-    undisturbed(kind)
-    with simulated(realism="real", timeout_s=0.5, **chosen) as sim, tempfile.TemporaryDirectory() as scratch:
-        folder, reported = Path(scratch, "run"), [0]
+    is_raw = chosen["vna"] in ("litevna", "nanovna")
+    undisturbed(kind, is_raw)
+    with (
+        simulated(realism="real", timeout_s=0.5, tables=RAW, **chosen) as sim,
+        tempfile.TemporaryDirectory() as scratch,
+    ):
+        folder, reported, how = Path(scratch, "run"), [0], how | {"operator": operator_of(sim)}
+        sim.world.table.restart_deg = rng.choice([0, round(rng.uniform(-20, 380), 1)])
         try:
             if fault == "kill":
                 vna = sim.servers["vna"].device
-                vna.trigger = mock.Mock(wraps=vna.trigger)
+                vna.trigger = mock.Mock(wraps=getattr(vna, "trigger", None))
                 process = spawn(
                     "measure", name, "--bench", save_bench(sim.bench, Path(scratch, "b.toml")), "--out", folder, *flags
                 )
@@ -159,17 +202,27 @@ def run_case(seed):
                 if kind == "stepped":  # the simulator knows how many sweeps were taken, and checks come last
                     reported.append(min(vna.trigger.call_count, 32) - 1)
             else:
-                if fault != "disk":
-                    plant(sim, rng, fault, kind)
-                with full_disk(rng.randrange(55)) if fault == "disk" else contextlib.nullcontext():
+                if fault == "disk":
+                    trouble = full_disk(rng.randrange(55))
+                elif fault in ("interrupt", "amnesia"):
+                    trouble = cut_move(sim, rng.randint(1, 4 if kind == "continuous" else 10), rng.randrange(70))
+                else:
+                    trouble = contextlib.nullcontext(plant(sim, rng, fault, kind))
+                with trouble:
                     measure(sim.bench, folder, report=False, progress=lambda state: reported.append(state.done), **how)
                 stopped = False
         except (bl.InstrumentError, bl.InputError) as error:
             assert len(str(error)) > 30 and str(error).endswith("."), error
             stopped = True
+        except KeyboardInterrupt as error:
+            assert "TURNING" not in str(error.__notes__), "a false alarm"
+            stopped = True
+        assert_safe(sim, stands=fault != "kill")
         outcome = "finished by itself"
         if stopped:
             repair(sim)
+            if fault == "amnesia":
+                sim.servers["turntable"].device.inject("reset")
             if not (folder / "manifest.json").exists():
                 outcome = "stopped before the run began"
                 measure(sim.bench, folder, **how, **QUIET)
@@ -182,9 +235,10 @@ def run_case(seed):
                     with contextlib.suppress(bl.InstrumentError):
                         bl.resume(folder, **QUIET)
                 if fault != "slip":  # so do lost steps, and resuming removes their sweeps
-                    assert_right(folder, kind, whole=False)
+                    assert_right(folder, kind, is_raw, whole=False)
                 assert bl.resume(folder, **QUIET).complete
-        assert_right(folder, kind, whole=True)
+        assert_right(folder, kind, is_raw, whole=True)
+        assert_safe(sim)
     return fault, outcome, kind
 
 
@@ -206,7 +260,7 @@ if __name__ == "__main__":
     with ProcessPoolExecutor(2) as pool:
         results = list(pool.map(_guarded, range(first, first + count)))
     for (fault, outcome), cases in sorted(collections.Counter(result[:2] for result in results).items()):
-        print(f"{fault:8} {outcome:30} {cases}")
+        print(f"{fault:10} {outcome:30} {cases}")
     print(f"longest case: {max(result[3] for result in results):.1f} s")
     print("kinds of run:", dict(collections.Counter(result[2] for result in results)))
     sys.exit(any(result[1] == "FAILED" for result in results))

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -15,9 +16,11 @@ from typer.testing import CliRunner
 import butlerlab as bl
 from butlerlab.api.simulating import start_simulator
 from butlerlab.cli import app
+from butlerlab.measure.axis import Axis
 from butlerlab.model.simulation import Simulation
 from butlerlab.sim.unit import Unit
 from butlerlab.storage.config import bench_text
+from butlerlab_drivers import links
 
 ROOT = Path(__file__).resolve().parent.parent
 TABLE4 = ROOT / "data" / "park2014-table4.csv"
@@ -141,3 +144,53 @@ def interrupt_after(count):
             raise KeyboardInterrupt
 
     return progress
+
+
+@contextlib.contextmanager
+def cut_move(sim, move, after_bytes, presses=1):
+    """Ctrl-C, once so many bytes have gone either way since the given move of the table began.
+
+    From then on the table takes its time. Further presses fall on the writes that follow.
+    """
+    moves, left, again = [], [None], [presses - 1]
+    write, take, start = links.SerialLink.write, links.SerialLink._take, Axis._start
+
+    def spend(link, count):
+        if link.address != sim.bench.turntable.port or left[0] is None:
+            return None
+        left[0] -= count
+        if left[0] > 0:
+            return None
+        passing, left[0] = count + left[0], None
+        return passing
+
+    def starting(axis, *where):
+        moves.append(where)
+        if len(moves) == move:
+            left[0], sim.world.table.is_unhurried = after_bytes, True
+        start(axis, *where)
+
+    def writing(link, data):
+        if again[0] and len(moves) >= move and left[0] is None and link.address == sim.bench.turntable.port:
+            again[0] -= 1
+            raise KeyboardInterrupt
+        if (passing := spend(link, len(data))) is not None:
+            write(link, data[:passing])
+            raise KeyboardInterrupt
+        write(link, data)
+
+    def taking(link, count):
+        if count and (passing := spend(link, count)) is not None:
+            take(link, passing)
+            raise KeyboardInterrupt
+        return take(link, count)
+
+    with (
+        mock.patch.object(Axis, "_start", starting),
+        mock.patch.object(links.SerialLink, "write", writing),
+        mock.patch.object(links.SerialLink, "_take", taking),
+    ):
+        try:
+            yield
+        finally:
+            sim.world.table.is_unhurried = False

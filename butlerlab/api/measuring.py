@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import io
 import os
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import IO, Any, TypedDict, Unpack
@@ -29,6 +30,7 @@ from butlerlab.storage.run_reader import RunReader
 from butlerlab.storage.run_writer import RunWriter
 from butlerlab.storage.text import read_text, write_error
 from butlerlab_drivers import InstrumentError, wirelog
+from butlerlab_drivers.redaction import redacted
 
 Place = str | PathLike[str]
 
@@ -76,10 +78,13 @@ def _crew(bench: Bench, options: Attendance) -> Iterator[runner.Crew]:
     unattended = options.get("yes") or (hands and bench.switch and "operator" not in options)
 
     def operator(prompt: Prompt) -> str:
+        turns_table = prompt.zero_table or prompt.table_deg is not None
+        if hands and turns_table:
+            prompt = replace(prompt, unattended="ok")
         answer = prompt.unattended if unattended else options.get("operator", console.ask)(prompt)
-        if hands and answer == prompt.choices[0] and (prompt.wiring or prompt.zero_table):
+        if hands and answer == prompt.choices[0] and (prompt.wiring or turns_table):
             try:
-                move_hands(hands, prompt.wiring, prompt.zero_table)
+                move_hands(hands, prompt.wiring, prompt.zero_table, prompt.table_deg)
             except OSError as error:
                 raise InstrumentError(f"the simulator does not answer ({error}). Start `butlerlab simulate`.") from None
         return answer
@@ -109,8 +114,6 @@ def _plan(
     if kind not in (*SCANS, "paths", "thru", "cal", "reference"):
         raise InputError(f"there is no measurement {kind!r}. Choose paths, pattern, elements, thru, cal or reference.")
     one_way = bool(bench.vna and bench.vna.one_way)
-    if turn_round and not (one_way and calibrated and (bench.switch is None or bench.switch.outputs)):
-        raise InputError("--turn-round needs --cal, vna.one_way = true, and either two switches or none.")
     if kind not in SCANS:
         return Plan(
             kind, design, bench, isolation=isolation, calibrated=calibrated, one_way=one_way, turn_round=turn_round
@@ -319,12 +322,31 @@ def dry_run(
 
 
 def check(
-    bench: Place | Bench, *, drivers: Mapping[str, Any] | None = None, wire_log: Place | None = None
+    bench: Place | Bench,
+    *,
+    drivers: Mapping[str, Any] | None = None,
+    wire_log: Place | None = None,
+    deep: bool = False,
+    yes: bool = False,
+    operator: Callable[[Prompt], str] | None = None,
 ) -> list[Check]:
-    """Reach and identify each instrument, moving nothing."""
+    """Reach and identify each instrument, moving nothing.
+
+    `deep` also tests what the drivers assume, with a cable and, if the operator agrees, a small move of the table.
+    Its `wire_log` holds no addresses or serial numbers.
+    """
     loaded = load_bench(bench)
-    with running(loaded, design_of(loaded)) as live, _appending(wire_log) as file:
-        return check_bench(live, drivers, file)
+    design = design_of(loaded)
+    options: Attendance = {"yes": yes, "operator": operator} if operator else {"yes": yes}
+    with running(loaded, design) as live, _appending(wire_log) as file, _crew(live, options) as crew:
+        if not deep:
+            return check_bench(live, design, drivers, file, None)
+        traffic = io.StringIO()
+        try:
+            return check_bench(live, design, drivers, traffic, crew.operator)
+        finally:
+            if file:
+                file.writelines(f"{line}\n" for line in redacted(traffic.getvalue().splitlines()))
 
 
 def replay(wire_log: Place) -> int:
@@ -332,7 +354,7 @@ def replay(wire_log: Place) -> int:
     try:
         calls = wirelog.replay(read_text(Path(wire_log)).splitlines())
     except wirelog.ReplayMismatch as error:
-        raise InstrumentError(f"{wire_log}, {error}.") from None
+        raise InstrumentError(f"{wire_log}, {error}. Was it recorded with another release?") from None
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, AttributeError):

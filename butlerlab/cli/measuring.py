@@ -13,7 +13,10 @@ import typer
 from typer import Argument, Option
 
 import butlerlab
+from butlerlab.cli.errors import printable
 
+_VNAS = "pna, pna-old, ena, e506x, fieldfox, rohde, zva, cmt, shockline, librevna, litevna or nanovna"
+_TABLES = "grbl, grblhal, fluidnc, vxm, emcenter, d6050, rotctld, hand or none."
 BenchFile = Annotated[Path, Option("--bench", metavar="FILE", help="The bench file.")]
 RunFolder = Annotated[Path, Argument(metavar="RUN", help="The run folder.")]
 Yes = Annotated[bool, Option("--yes", "-y", help="Accept every prompt.")]
@@ -30,6 +33,11 @@ class Kind(StrEnum):
     thru = "thru"
     cal = "cal"
     reference = "reference"
+
+
+def _unused_name(stem: str, suffix: str = "") -> Path:
+    numbered = (f"{stem}-{count}" for count in itertools.count(2))
+    return next(path for name in itertools.chain([stem], numbered) if not (path := Path(name + suffix)).exists())
 
 
 def _conclude(run: "butlerlab.Run") -> None:
@@ -51,19 +59,17 @@ def demo(
     """
     from butlerlab.cli import show
 
-    names = (Path("butlerlab-demo" + f"-{n}" * (n > 1)) for n in itertools.count(1))
-    folder = out or next(name for name in names if not name.exists())
+    folder = out or _unused_name("butlerlab-demo")
     show.analysis(butlerlab.demo(folder))
     show.say(f"Open {folder / 'report.html'}. To set up your own bench, run: butlerlab init")
 
 
 def init(
     file: Annotated[Path, Argument(help="The file to write.")] = Path("bench.toml"),
-    vna: Annotated[str | None, Option(metavar="RESOURCE", help="A real VNA's VISA address.")] = None,
-    turntable: Annotated[
-        str | None, Option(metavar="MODEL", help="grbl, grblhal, vxm, emcenter, d6050 or none.")
-    ] = None,
-    port: Annotated[str, Option(help="The turntable's serial port.")] = "COM3",
+    vna: Annotated[str | None, Option(metavar="RESOURCE", help="A real VNA's VISA address or serial port.")] = None,
+    simulate: Annotated[str | None, Option(metavar="VNA", help=f"Or the one to simulate: {_VNAS}.")] = None,
+    turntable: Annotated[str | None, Option(metavar="MODEL", help=_TABLES)] = None,
+    port: Annotated[str | None, Option(help="The turntable's serial port. [default: one that is found]")] = None,
     switch: Annotated[str | None, Option(metavar="MODEL", help="minicircuits, scpi or none.")] = None,
     design: DesignName = None,
     centre: Centre = None,
@@ -75,9 +81,12 @@ def init(
     Example: butlerlab init --vna TCPIP0::192.0.2.1::hislip0::INSTR --turntable grbl --port COM3
     Next: edit the file, then run butlerlab check
     """
+    from butlerlab.api.bench_file import serial_ports
+
     butlerlab.init_bench(
         file,
         vna=vna,
+        simulate=simulate,
         turntable=turntable,
         port=port,
         switch=switch,
@@ -85,6 +94,8 @@ def init(
         centre=centre,
         spacing=spacing,
     )
+    if ports := serial_ports():
+        print(printable("\n  ".join(["Serial ports on this PC:", *(f"{name}: {own}" for name, own in ports.items())])))
     print(f"Wrote {file}{'' if vna else ', with simulated instruments'}. Next: butlerlab check --bench {file}")
 
 
@@ -93,9 +104,9 @@ def simulate(
     bench: Annotated[
         Path | None, Option(metavar="FILE", help="Take [simulation], sweep and limits from this file.")
     ] = None,
-    vna: Annotated[str | None, Option(help="pna, ena, rohde, zva, cmt or librevna.")] = None,
+    vna: Annotated[str | None, Option(help=f"{_VNAS}.")] = None,
     vna_ports: Annotated[int | None, Option(help="2 or 4.")] = None,
-    turntable: Annotated[str | None, Option(help="grbl, grblhal, vxm, emcenter, d6050 or none.")] = None,
+    turntable: Annotated[str | None, Option(help=_TABLES)] = None,
     switch: Annotated[str | None, Option(help="minicircuits, scpi, or none to move the cables by hand.")] = None,
     design: DesignName = None,
     centre: Centre = None,
@@ -140,7 +151,14 @@ def simulate(
             time.sleep(0.5)
 
 
-def check(bench: BenchFile = Path("bench.toml"), wire_log: WireLog = None) -> None:
+def check(
+    bench: BenchFile = Path("bench.toml"),
+    deep: Annotated[
+        bool, Option("--deep", help="Also test the drivers' assumptions, with a cable, a load and a small move.")
+    ] = False,
+    yes: Yes = False,
+    wire_log: WireLog = None,
+) -> None:
     """Reach and identify each instrument; move nothing.
 
     \b
@@ -149,8 +167,12 @@ def check(bench: BenchFile = Path("bench.toml"), wire_log: WireLog = None) -> No
     """
     from butlerlab.cli import show
 
-    checks = butlerlab.check(bench, wire_log=wire_log)
+    if deep and wire_log is None:
+        wire_log = _unused_name("deep-check", ".jsonl")
+    checks = butlerlab.check(bench, wire_log=wire_log, deep=deep, yes=yes)
     show.checks(checks)
+    if deep:
+        show.say(f"The wire log is {wire_log}. It holds no addresses or serial numbers, and we would like to see it.")
     raise typer.Exit(0 if all(result.ok for result in checks) else 3)
 
 

@@ -130,6 +130,10 @@ def checks(results: Sequence[Check]) -> None:
         )
         for line in filter(None, [*result.details, result.remedy]):
             say(f"       {line}")
+        for assumption in result.assumptions:
+            mark = {True: "holds", False: "WRONG", None: "untested"}[assumption.holds]
+            words = ": ".join(filter(None, [assumption.name, assumption.detail]))
+            say(f"       {mark:<9}{words}", "red" if assumption.holds is False else "")
 
 
 def forecast(plan: Forecast) -> None:

@@ -1,16 +1,24 @@
-"""Reach and identify each instrument. Nothing is moved, switched or swept."""
+"""Reach and identify each instrument. Only the deep check moves, switches or sweeps anything."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import IO, Any
 
-from butlerlab.measure.instruments import REMEDIES, Instruments, opened
-from butlerlab.measure.rig import check_sweep
+from butlerlab.measure.assumptions import Assumption
+from butlerlab.measure.axis import STILL_TURNING, Axis, within_controller
+from butlerlab.measure.deep_table import try_table
+from butlerlab.measure.deep_vna import VnaTrial
+from butlerlab.measure.instruments import Failure, Instruments, opened
+from butlerlab.measure.operator import Operator
+from butlerlab.measure.signals import stop_on_signals
+from butlerlab.measure.vetting import check_sweep, processing_notices
 from butlerlab.model.bench import Bench
+from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
 from butlerlab.model.units import format_frequency
+from butlerlab.storage.run_reader import describe_sweep
 from butlerlab_drivers import InstrumentError, PositionLost, TransientError
 
 
@@ -23,28 +31,33 @@ class Check:
     identity: str | None
     details: tuple[str, ...] = ()
     remedy: str = ""
+    assumptions: tuple[Assumption, ...] = ()
 
 
 def _vna(bench: Bench, instruments: Instruments, details: list[str]) -> tuple[bool, str]:
     assert bench.vna is not None
     info, state = instruments.info["vna"], instruments.drivers["vna"].state()
     limits = " to ".join(format_frequency(limit) if limit else "unknown" for limit in (info.min_hz, info.max_hz))
-    low, high = state.frequency_hz[0], state.frequency_hz[-1]
-    details += [
-        f"{info.ports} ports, {limits}",
-        f"sweep now: {format_frequency(low)} to {format_frequency(high)}, {len(state.frequency_hz)} points, "
-        f"IF {format_frequency(state.if_bandwidth_hz)}, {state.power_dbm:g} dBm",
-        f"correction {state.correction}",
-    ]
+    details.append(f"{info.ports} ports, {limits}" + (", S11 and S21 only" if info.one_way else ""))
+    if state.frequency_hz:
+        band = f"{format_frequency(state.frequency_hz[0])} to {format_frequency(state.frequency_hz[-1])}"
+        details.append(
+            f"sweep now: {band}, {describe_sweep(len(state.frequency_hz), state.if_bandwidth_hz, state.power_dbm)}"
+        )
+    details.append(f"correction {state.correction}")
     try:
         check_sweep(bench, info, state)
+        details += [message for _, message in processing_notices(bench, state)]
     except InputError as error:
         return False, str(error)
+    if state.correction == "off" and info.one_way:
+        return True, "Its data is raw. Run `butlerlab measure cal` first, and give that run as --cal."
     if state.correction == "off" and not bench.vna.allow_uncorrected:
         return False, (
             "Paths will be refused without --cal. Calibrate the VNA; or run `butlerlab measure cal`, and set "
             "vna.allow_uncorrected = true to pass this check."
         )
+    low, high = state.frequency_hz[0], state.frequency_hz[-1]
     if (bench.sweep.start or low) < low - 1 or (bench.sweep.stop or high) > high + 1:
         return True, "The bench file's sweep is wider than this one, which may void the correction. Calibrate for it."
     return True, ""
@@ -52,12 +65,15 @@ def _vna(bench: Bench, instruments: Instruments, details: list[str]) -> tuple[bo
 
 def _turntable(bench: Bench, instruments: Instruments, details: list[str]) -> tuple[bool, str]:
     assert bench.turntable is not None
-    info, table = instruments.info["turntable"], bench.turntable
+    info = instruments.info["turntable"]
+    table = within_controller(bench.turntable, info)
     speed = f", up to {info.max_speed_deg_s:g}°/s" if info.max_speed_deg_s else ""
     details += [
         f"steps of {info.resolution_deg:.4g}°{speed}; cable limits {table.min_deg:g}° to {table.max_deg:g}°",
         "stepped and continuous scans" if info.reports_in_motion else "stepped scans only",
     ]
+    if table.is_by_hand:
+        return True, ""
     try:
         angle_deg = instruments.drivers["turntable"].status().angle_deg
     except PositionLost as error:
@@ -77,18 +93,51 @@ def _switch(bench: Bench, instruments: Instruments, details: list[str]) -> tuple
     )
 
 
-def check_bench(bench: Bench, drivers: Mapping[str, Any] | None, wire_log: IO[str] | None) -> list[Check]:
-    checks = []
-    with opened(bench, drivers, wire_log) as instruments:
-        for name in instruments.names(turntable=bench.turntable is not None):
-            details: list[str] = []
-            try:
-                instruments.connect(name)
-                examine = {"vna": _vna, "turntable": _turntable, "switch": _switch}.get(name)
-                ok, remedy = examine(bench, instruments, details) if examine else (True, "")
-            except InstrumentError as error:
-                ok, remedy = False, f"{error}. {REMEDIES[name]}" if isinstance(error, TransientError) else str(error)
-            checks.append(
-                Check(name, ok, instruments.identities().get(name), tuple(details), remedy.removeprefix(f"{name}: "))
-            )
-    return checks
+def _reason(instruments: Instruments, name: str, error: InstrumentError) -> str:
+    failure = instruments.failure(name, error) if isinstance(error, TransientError) else error
+    return failure.reason if isinstance(failure, Failure) else str(failure)
+
+
+def _identify(bench: Bench, instruments: Instruments, name: str) -> Check:
+    details: list[str] = []
+    try:
+        instruments.connect(name)
+        examine = {"vna": _vna, "turntable": _turntable, "switch": _switch}.get(name)
+        ok, remedy = examine(bench, instruments, details) if examine else (True, "")
+    except InstrumentError as error:
+        ok, remedy = False, _reason(instruments, name, error)
+    return Check(name, ok, instruments.identities().get(name), tuple(details), remedy)
+
+
+def _with_trial(
+    checks: dict[str, Check], instruments: Instruments, name: str, trial: Iterable[tuple[str, Assumption]]
+) -> None:
+    """A trial that an error cuts short keeps what it has found."""
+    found = []
+    try:
+        for owner, assumption in trial:
+            found.append((owner, assumption))
+    except InstrumentError as error:
+        if STILL_TURNING in getattr(error, "__notes__", ()):
+            raise
+        owner = error.instrument if isinstance(error, Failure) else name
+        found.append((owner, Assumption("it does what the driver asks", False, _reason(instruments, owner, error))))
+    for owner, assumption in found:
+        check = checks[owner]
+        ok = check.ok and assumption.holds is not False
+        checks[owner] = replace(check, ok=ok, assumptions=(*check.assumptions, assumption))
+
+
+def check_bench(
+    bench: Bench, design: Design, drivers: Mapping[str, Any] | None, wire_log: IO[str] | None, ask: Operator | None
+) -> list[Check]:
+    """With someone to `ask`, the check is deep."""
+    with stop_on_signals(), opened(bench, drivers, wire_log) as instruments:
+        names = instruments.names(turntable=bench.turntable is not None)
+        checks = {name: _identify(bench, instruments, name) for name in names}
+        if ask and all(name in instruments.info for name in instruments.names(turntable=False)):
+            _with_trial(checks, instruments, "vna", VnaTrial(bench, design, instruments, ask).run())
+        if ask and bench.turntable and "turntable" in instruments.info and not bench.turntable.is_by_hand:
+            axis = Axis(instruments.drivers["turntable"], instruments.info["turntable"], bench.turntable)
+            _with_trial(checks, instruments, "turntable", (("turntable", own) for own in try_table(axis, ask)))
+    return list(checks.values())

@@ -14,6 +14,7 @@ import numpy as np
 from butlerlab.analysis.correct.resample import covered
 from butlerlab.measure import guards
 from butlerlab.measure.axis import Readback
+from butlerlab.measure.instruments import log
 from butlerlab.measure.plan import Step, first_point
 from butlerlab.measure.rig import Reading
 from butlerlab.measure.session import Session
@@ -65,6 +66,13 @@ def scan(session: Session, stepper: Stepper, setup: Sequence[Step]) -> bool:
         pace = pace or Pace.of(
             plan.step_deg, _time_sweep(session, beams), len(beams), axis.speed_deg_s, axis.acceleration_deg_s2
         )
+        if pace.speed_deg_s < (slowest := axis.info.min_speed_deg_s or 0):
+            log.warning(
+                "the sweeps need %.2g°/s, and this table cannot turn slower than %.2g°/s, so the scan is stepped",
+                pace.speed_deg_s,
+                slowest,
+            )
+            break
         for sector in sectors:
             if attempt:
                 session.warn("retry", f"a gap from {sector[0]:g}° to {sector[-1]:g}° on the table; measuring it again")

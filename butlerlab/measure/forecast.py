@@ -3,25 +3,27 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from butlerlab.measure.axis import legs, travel_s
 from butlerlab.measure.continuous import Pace
+from butlerlab.measure.fitting import fit_to_vna
 from butlerlab.measure.instruments import opened
 from butlerlab.measure.operator import instructions
 from butlerlab.measure.plan import SCANS, Plan, Step, first_point
-from butlerlab.measure.runner import usable_ports
 from butlerlab.model.bench import GuardSettings
-from butlerlab_drivers import InstrumentError
+from butlerlab_drivers import InstrumentError, VnaInfo
 
 _POINT_OVERHEAD_S = 25e-6
+_UNTIMED_SCALE = 10.0
+"""A pocket VNA takes about 10 ms for a point."""
 _TRIGGER_S, _FETCH_S, _MOVE_S = 0.002, 0.004, 0.008
 """What the messages around a sweep, its transfer and storage, and the messages around a move usually cost."""
 
 
 @dataclass(frozen=True)
 class Forecast:
-    """Durations include the return to zero and leave out the operator. `continuous_s` is None without a table."""
+    """Durations include the return to zero and leave out the operator. `continuous_s` is None where no scan in motion is possible."""
 
     kind: str
     sweeps: int
@@ -47,7 +49,8 @@ class _Rehearsal:
             spent_s += travel_s(leg - self._here, speed_deg_s or table.speed_deg_s, table.acceleration_deg_s2) + _MOVE_S
             self.travel_deg += abs(leg - self._here)
             self._here, self._engaged = leg, approach
-        self.time_s += spent_s
+        if not table.is_by_hand:
+            self.time_s += spent_s
         return spent_s
 
     def take(self, steps: list[Step]) -> None:
@@ -83,22 +86,27 @@ class _Rehearsal:
 
 def forecast(plan: Plan, with_thru: bool) -> Forecast:
     """The VNA is asked for its ports and its sweep time. Nothing is set, and no other instrument is opened."""
-    sweep, ports = plan.bench.sweep, 2
+    sweep, info = plan.bench.sweep, VnaInfo("", 2)
     points, bandwidth_hz, averages, scale = 201, 1e3, 1, 1.0
     basis = "the sweep time is scaled from the VNA's own"
     try:
         with opened(plan.bench.model_copy(update={"guards": GuardSettings(retries=0)})) as instruments:
-            ports = instruments.connect("vna").ports
+            info = instruments.connect("vna")
             state = instruments.drivers["vna"].state()
-        points, bandwidth_hz, averages = len(state.frequency_hz), state.if_bandwidth_hz, state.averages
-        scale = state.sweep_time_s / (points * (1 / bandwidth_hz + _POINT_OVERHEAD_S))
+        if state.frequency_hz:
+            points, averages = len(state.frequency_hz), state.averages
+            bandwidth_hz = state.if_bandwidth_hz or bandwidth_hz
+            scale = state.sweep_time_s / (points * (1 / bandwidth_hz + _POINT_OVERHEAD_S))
+        else:
+            scale, basis = _UNTIMED_SCALE, "this VNA does not tell its sweep time, so that is a guess"
     except InstrumentError:
         basis = "the VNA did not answer, so the sweep time is a guess from the bench file"
-    plan = replace(plan, vna_ports=usable_ports(plan, ports, with_thru))
+    plan = fit_to_vna(plan, info, with_thru)
     pass_s = scale * (sweep.points or points) * (1 / (sweep.if_bandwidth or bandwidth_hz) + _POINT_OVERHEAD_S)
     sweep_s = pass_s * (sweep.averages or averages) * len({driven for _, driven in plan.terms})
     stepped = _Rehearsal(plan, sweep_s).run(continuous=False)
-    turning = _Rehearsal(plan, sweep_s).run(continuous=True) if plan.kind in SCANS else None
+    can_turn = plan.kind in SCANS and info.is_timed and not (plan.bench.turntable and plan.bench.turntable.is_by_hand)
+    turning = _Rehearsal(plan, sweep_s).run(continuous=True) if can_turn else None
     wirings = [(), *(setup[0].wiring for setup in plan.setups)]
     return Forecast(
         plan.kind,

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from functools import partial
+from contextlib import closing, contextmanager
 from typing import IO, Any
 
+from butlerlab.measure.hand import HandTable
+from butlerlab.measure.operator import Operator
 from butlerlab.model.bench import Bench, InstrumentSettings
 from butlerlab.model.errors import InputError
-from butlerlab_drivers import InstrumentError, TransientError, registry, wirelog
-from butlerlab_drivers.links import open_link
+from butlerlab_drivers import InstrumentError, LinkError, TransientError, registry, wirelog
+from butlerlab_drivers.links import SerialLink, VisaLink, is_serial_port, open_link
 
 log = logging.getLogger("butlerlab")
 REMEDIES = {
@@ -22,8 +23,17 @@ REMEDIES = {
 }
 
 
-def failure(name: str, error: Exception) -> InstrumentError:
-    return InstrumentError(f"{name}: {error}. {REMEDIES[name]}")
+_IT_ANSWERS = (
+    "It does answer, so the connection is sound. If this repeats, `butlerlab check --deep` writes a log to send us."
+)
+
+
+class Failure(InstrumentError):
+    """A fault of one instrument that has outlasted the retries."""
+
+    def __init__(self, instrument: str, reason: str) -> None:
+        super().__init__(f"{instrument}: {reason}")
+        self.instrument, self.reason = instrument, reason
 
 
 class Instruments:
@@ -35,6 +45,21 @@ class Instruments:
         self._bench, self._given, self._wire_log = bench, dict(given or {}), wire_log
         self.drivers: dict[str, Any] = {}
         self.info: dict[str, Any] = {}
+        self._links: dict[str, SerialLink | VisaLink] = {}
+
+    def failure(self, name: str, error: TransientError) -> Failure:
+        """Name the message that failed, and suspect the connection only of an instrument that is silent."""
+        link, reason = self._links.get(name), str(error).rstrip(".")
+        if not isinstance(error, LinkError):
+            return Failure(name, f"{reason}.")
+        if link and link.last_sent:
+            reason += f"; the last message was {link.last_sent.strip().decode('latin-1')[:80]!a}"
+        return Failure(name, f"{reason}. {_IT_ANSWERS if link and link.has_answered else REMEDIES[name]}")
+
+    def attend(self, operator: Operator) -> None:
+        """Say who turns the table, if that is done by hand."""
+        if isinstance(table := self.drivers.get("turntable"), HandTable):
+            table.ask = operator
 
     def names(self, *, turntable: bool) -> list[str]:
         switch = self._bench.switch
@@ -54,7 +79,7 @@ class Instruments:
                 break
             except TransientError as error:
                 if not tries_left:
-                    raise failure(name, error) from error
+                    raise self.failure(name, error) from error
         return self.info[name]
 
     def _build(self, name: str) -> Any:
@@ -63,25 +88,30 @@ class Instruments:
         settings: InstrumentSettings = getattr(bench, kind)
         values = settings.to_dict()
         address = values[{"turntable": "port", "output_switch": "outputs_resource"}.get(name, "resource")]
-        library = bench.vna.visa_library if kind == "vna" or "::" in address else None
-        link_for = partial(open_link, address, settings.timeout_s, library=library, baud=values.get("baud"))
+        is_serial = is_serial_port(address) and bench.vna.visa_library == "@py"
+        library = bench.vna.visa_library if (kind == "vna" and not is_serial) or "::" in address else None
+
+        def link_for(driver: Any = None) -> SerialLink | VisaLink:
+            self._links[name] = open_link(
+                address, settings.timeout_s, library=library, driver=driver, baud=values.get("baud")
+            )
+            return self._links[name]
+
         model = values.get("model")
         if model is None:
-            link = link_for()
-            try:
-                model = registry.detect_vna(link)
-            finally:
-                link.close()
+            with closing(link_for()) as link:
+                model = registry.detect_serial_vna(link) if is_serial else registry.detect_vna(link)
+        is_by_hand = kind == "turntable" and model.lower() == "hand"
         try:
-            driver = registry.driver_class(kind, model.lower())
+            driver: Any = HandTable if is_by_hand else registry.driver_class(kind, model.lower())
         except ValueError as error:
-            raise InputError(f"[{kind}] {error}.") from None
+            raise InputError(f"[{kind}] {error}{', or hand' if kind == 'turntable' else ''}.") from None
         try:
+            if is_by_hand:
+                return HandTable(**settings.options)
             if self._wire_log:
-                return wirelog.record(
-                    self._wire_log, name, kind, model.lower(), link_for(driver=driver), settings.options
-                )
-            return driver(link_for(driver=driver), **settings.options)
+                return wirelog.record(self._wire_log, name, kind, model.lower(), link_for(driver), settings.options)
+            return driver(link_for(driver), **settings.options)
         except (TypeError, ValueError) as error:
             problem = (
                 str(error)

@@ -13,7 +13,8 @@ from butlerlab.model.kit import STANDARDS
 class Prompt:
     """A request. The answer is one of `choices`; the first is the usual one, and `unattended` is what --yes says.
 
-    `wiring` (where each lead must end) and `zero_table` say the same as `text`, for a program.
+    `wiring` (where each lead must end), `zero_table` and `table_deg` (where to turn a table by hand) say the same as
+    `text`, for a program.
     """
 
     text: str
@@ -21,6 +22,7 @@ class Prompt:
     unattended: str = "ok"
     wiring: Mapping[str, str] | None = None
     zero_table: bool = False
+    table_deg: float | None = None
 
 
 Operator = Callable[[Prompt], str]

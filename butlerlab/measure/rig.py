@@ -10,12 +10,11 @@ from typing import TypeVar
 import numpy as np
 
 from butlerlab.measure.axis import Axis
-from butlerlab.measure.instruments import Instruments, failure, log
+from butlerlab.measure.instruments import Instruments, log
 from butlerlab.measure.plan import SCANS, Plan, Step, split_lead, vna_port
-from butlerlab.model.bench import Bench
-from butlerlab.model.errors import InputError
-from butlerlab.model.units import UNKNOWN, Complexes, format_frequency
-from butlerlab_drivers import InstrumentError, SweepSettings, SweepState, TransientError, Vna, VnaInfo
+from butlerlab.measure.vetting import check_power, check_sweep, sweep_changes
+from butlerlab.model.units import UNKNOWN, Complexes
+from butlerlab_drivers import InstrumentError, SweepSettings, SweepState, TransientError, Vna
 
 T = TypeVar("T")
 
@@ -27,41 +26,6 @@ class Reading:
     s: Complexes
     window_s: tuple[float, float]
     readback_deg: float | None
-
-
-def check_sweep(bench: Bench, info: VnaInfo, found: SweepState) -> None:
-    """Refuse a sweep that is beyond the instrument or above the power ceiling, before anything is changed."""
-    assert bench.vna is not None
-    for key, value in (("start", bench.sweep.start), ("stop", bench.sweep.stop)):
-        if value and not (info.min_hz or 0) <= value <= (info.max_hz or np.inf):
-            span = " to ".join(format_frequency(limit or 0) for limit in (info.min_hz, info.max_hz))
-            raise InputError(f"sweep.{key} is {format_frequency(value)}, and this VNA covers {span}. Change the sweep.")
-    if (bench.vna.ports or 2) > info.ports:
-        raise InputError(f"vna.ports is {bench.vna.ports}, and this VNA has {info.ports}. Correct the bench file.")
-    if bench.sweep.power_dbm is None:
-        _check_power(bench, found)
-
-
-def _check_power(bench: Bench, state: SweepState) -> None:
-    assert bench.vna is not None
-    if state.power_dbm > bench.vna.max_power_dbm + 1e-6:
-        raise InstrumentError(
-            f"the VNA is set to {state.power_dbm:g} dBm, above the ceiling of {bench.vna.max_power_dbm:g} dBm. "
-            "Set sweep.power_dbm in the bench file, or raise vna.max_power_dbm."
-        )
-
-
-def sweep_changes(before: SweepState, now: SweepState) -> list[str]:
-    same_axis = len(before.frequency_hz) == len(now.frequency_hz) and np.allclose(
-        before.frequency_hz, now.frequency_hz, 1e-9
-    )
-    changes = [] if same_axis else ["the frequencies"]
-    for name in ("if_bandwidth_hz", "power_dbm", "averages"):
-        if getattr(before, name) != getattr(now, name):
-            changes.append(f"{name} ({getattr(before, name):g}, now {getattr(now, name):g})")
-    if (before.correction == "off") != (now.correction == "off"):
-        changes.append(f"the correction ({before.correction}, now {now.correction})")
-    return changes
 
 
 class Rig:
@@ -110,7 +74,7 @@ class Rig:
             except TransientError as error:
                 failed = self._using
                 if not tries_left:
-                    raise failure(failed, error) from error
+                    raise self._instruments.failure(failed, error) from error
                 self.on_retry(f"{failed}: {error}; reconnecting to try again")
         raise AssertionError("unreachable")
 
@@ -151,7 +115,7 @@ class Rig:
 
     def _configure(self) -> SweepState:
         state = self._vna.configure(self._settings, self.plan.terms)
-        _check_power(self._bench, state)
+        check_power(self._bench, state)
         if self._state and (changes := sweep_changes(self._state, state)):
             raise InstrumentError(
                 f"the VNA changed during the run: {', '.join(changes)}. Recall its state and calibration."

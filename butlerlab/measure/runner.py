@@ -3,27 +3,29 @@
 from __future__ import annotations
 
 import contextlib
-import signal
-import threading
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import IO, Any
 
 from butlerlab._version import __version__
-from butlerlab.measure import calibrating, continuous, verify
-from butlerlab.measure.instruments import Instruments, log, opened
+from butlerlab.measure import calibrating, continuous, verify, zeroing
+from butlerlab.measure.axis import STILL_TURNING
+from butlerlab.measure.fitting import fit_to_table, fit_to_vna
+from butlerlab.measure.instruments import Failure, Instruments, log, opened
 from butlerlab.measure.operator import Operator, Progress
 from butlerlab.measure.plan import SCANS, Plan
-from butlerlab.measure.rig import Rig, sweep_changes
+from butlerlab.measure.rig import Rig
 from butlerlab.measure.session import Session
+from butlerlab.measure.signals import stop_on_signals
 from butlerlab.measure.stepped import Stepper
+from butlerlab.measure.vetting import correction_notices, processing_notices, sweep_changes
 from butlerlab.model.bench import Bench
 from butlerlab.model.errors import InputError
 from butlerlab.storage.journal import Record
 from butlerlab.storage.run_reader import RunReader
 from butlerlab.storage.run_writer import RunWriter, now, require_empty
-from butlerlab_drivers import InstrumentError, PositionLost, SweepState
+from butlerlab_drivers import PositionLost, SweepState
 
 # The settings that give the stored numbers their meaning. Addresses, speeds and timeouts may change.
 _FIXED = {
@@ -54,27 +56,20 @@ class Crew:
     wire_log: IO[str] | None = None
 
 
-def usable_ports(plan: Plan, available: int, with_thru: bool) -> int:
-    assert plan.bench.vna is not None
-    by_hand = plan.kind == "paths" and plan.bench.switch is None and not (with_thru or plan.one_way)
-    return (plan.bench.vna.ports or (4 if available >= 4 else 2)) if by_hand else 2
-
-
 def start(
     plan: Plan, folder: Path, crew: Crew, serial: str | None, thru: Path | None, origin: Mapping[str, Any]
 ) -> None:
     """`thru` is a thru or a calibration. `origin`, for the manifest, says where the bench came from."""
     require_empty(folder)
-    with _stop_on_signals(), contextlib.ExitStack() as stack:
+    with stop_on_signals(), contextlib.ExitStack() as stack:
         instruments = stack.enter_context(opened(plan.bench, crew.drivers, crew.wire_log))
         for name in instruments.names(turntable=plan.kind in SCANS):
             instruments.connect(name)
-        plan = replace(plan, vna_ports=usable_ports(plan, instruments.info["vna"].ports, thru is not None))
-        if plan.continuous and not instruments.info["turntable"].reports_in_motion:
-            log.warning("this turntable cannot report its angle while it turns, so the scan is stepped")
-            plan = replace(plan, continuous=False)
+        plan = fit_to_vna(plan, instruments.info["vna"], thru is not None)
+        if plan.kind in SCANS:
+            plan = fit_to_table(plan, instruments.info["turntable"])
         rig = Rig(plan, instruments)
-        warnings = _correction_warnings(plan, rig.state)
+        warnings = processing_notices(plan.bench, rig.state) + correction_notices(plan, rig.state)
         if thru and plan.calibrated:
             calibrating.require_serving(RunReader(thru), rig, instruments.identities())
         elif thru:
@@ -85,6 +80,7 @@ def start(
         writer = stack.enter_context(contextlib.closing(RunWriter(folder)))
         writer.create(manifest, thru)
         session = Session(rig, writer, crew.operator, crew.on_progress, manifest["simulated"])
+        instruments.attend(session.ask)
         _sit(session, warnings, resuming=False)
 
 
@@ -96,7 +92,7 @@ def resume(writer: RunWriter, bench: Bench, crew: Crew, accept_change: bool) -> 
     stored: Record = {key: tuple(value) if isinstance(value, list) else value for key, value in planned.items()}
     plan = Plan(run.kind, run.design, bench, **stored)
     changes = _bench_changes(run.bench, bench, run.kind in SCANS)
-    with _stop_on_signals(), opened(bench, crew.drivers, crew.wire_log) as instruments:
+    with stop_on_signals(), opened(bench, crew.drivers, crew.wire_log) as instruments:
         if not changes:
             for name in instruments.names(turntable=plan.kind in SCANS):
                 instruments.connect(name)
@@ -108,13 +104,16 @@ def resume(writer: RunWriter, bench: Bench, crew: Crew, accept_change: bool) -> 
             ]
         if not changes:
             rig = Rig(plan, instruments)
-            changes = sweep_changes(SweepState(**run.manifest["sweep"]), rig.state)
+            # A run of format 1 did not record what else was on. Its last point is measured again, which shows a change.
+            then_on = {"processing": rig.state.processing} | run.manifest["sweep"]
+            changes = sweep_changes(SweepState(**then_on), rig.state)
         if changes:
             raise InputError(
                 f"cannot resume, because these have changed: {'; '.join(changes)}. Put them back, or start a new run."
             )
         session = Session(rig, writer, crew.operator, crew.on_progress, run.manifest["simulated"])
         session.accept_change = accept_change
+        instruments.attend(session.ask)
         _sit(session, [], resuming=True)
 
 
@@ -130,23 +129,6 @@ def _bench_changes(before: Bench, after: Bench, turning: bool) -> list[str]:
         if turning or table != "turntable":
             changes += [f"{table}.{key} ({was}, now {is_now})" for key, (was, is_now) in pairs.items() if was != is_now]
     return changes
-
-
-def _correction_warnings(plan: Plan, state: SweepState) -> list[tuple[str, str]]:
-    assert plan.bench.vna is not None
-    if state.correction == "on" or plan.calibrated or plan.kind == "cal":
-        return []
-    message = {
-        "off": "The VNA's correction is off.",
-        "extrapolated": "The sweep goes beyond the one found on the VNA, so its correction may be extrapolated.",
-        "interpolated": "The VNA's correction is interpolated, because the sweep differs from the calibrated one.",
-    }[state.correction]
-    if state.correction != "interpolated" and plan.kind == "paths" and not plan.bench.vna.allow_uncorrected:
-        raise InstrumentError(
-            f"{message} Calibrate it for this sweep, or leave [sweep] out to use the sweep that is calibrated, "
-            "or calibrate on the PC with `butlerlab measure cal`, or set vna.allow_uncorrected = true."
-        )
-    return [(f"correction-{state.correction}", message)]
 
 
 def _check_thru(thru: RunReader, rig: Rig, instruments: Instruments) -> None:
@@ -168,12 +150,12 @@ def _check_thru(thru: RunReader, rig: Rig, instruments: Instruments) -> None:
 
 def _manifest(rig: Rig, instruments: Instruments, serial: str | None) -> Record:
     plan, identities = rig.plan, instruments.identities()
-    turntable = instruments.info.get("turntable")
+    turntable, simulation = instruments.info.get("turntable"), plan.bench.simulation
     return {
         "software": f"butlerlab {__version__}",
         "kind": plan.kind,
         "serial": serial,
-        "simulated": any("SIMULATED" in identity for identity in identities.values()),
+        "simulated": bool(simulation and simulation.hands) or any("SIMULATED" in own for own in identities.values()),
         "started": now(),
         "finished": None,
         "instruments": identities,
@@ -196,7 +178,7 @@ def _sit(session: Session, warnings: list[tuple[str, str]], *, resuming: bool) -
     try:
         for warning in warnings:
             session.warn(*warning)
-        zeroed = turning and verify.find_zero(session, resuming=resuming)
+        zeroed = turning and zeroing.find_zero(session, resuming=resuming)
         writer.log("start", software=__version__)
         begun = True
         stepper = Stepper(session)
@@ -214,9 +196,9 @@ def _sit(session: Session, warnings: list[tuple[str, str]], *, resuming: bool) -
             writer.write_manifest(session.reader.manifest | {"finished": now()})
         writer.log("end", status="finished" if complete else "skipped")
     except BaseException as error:
-        table = _stop_table(session, error) if turning and begun else None
+        table = _stop_table(session, error) if turning else None
         with contextlib.suppress(InputError):  # the disk may be what failed
-            if table:
+            if table and begun:
                 writer.log("table", **table)
             writer.log(
                 "end", status="interrupted" if isinstance(error, KeyboardInterrupt) else "failed", reason=str(error)
@@ -230,6 +212,8 @@ def _sit(session: Session, warnings: list[tuple[str, str]], *, resuming: bool) -
         error.add_note(
             f"The {len(session.journal.sweeps)} sweeps taken so far are kept. Continue with: butlerlab resume {quoted}"
         )
+        if turning and session.rig.axis.may_be_moving:
+            error.add_note(STILL_TURNING)
         raise
     if not complete:
         log.warning("some of the %s were skipped. `butlerlab resume` asks for them again", plan.kind)
@@ -271,24 +255,7 @@ def _take_all(session: Session, stepper: Stepper) -> bool:
 
 
 def _stop_table(session: Session, error: BaseException) -> Record:
-    try:
-        angle_deg = session.rig.attempt("turntable", session.rig.axis.halt)
-    except (InstrumentError, InputError):
-        return {"lost": True}
-    in_doubt = isinstance(error, PositionLost) or str(error).startswith("turntable")
+    angle_deg = session.rig.axis.secure()
+    has_failed = isinstance(error, Failure) and error.instrument == "turntable"
+    in_doubt = angle_deg is None or has_failed or isinstance(error, PositionLost)
     return {"lost": True} if in_doubt else {"angle_deg": angle_deg}
-
-
-@contextlib.contextmanager
-def _stop_on_signals() -> Iterator[None]:
-    """Treat a request to terminate, and a closed terminal, as Ctrl-C."""
-    previous = {}
-    if threading.current_thread() is threading.main_thread():
-        for name in ("SIGTERM", "SIGBREAK", "SIGHUP"):
-            if (number := getattr(signal, name, None)) and signal.getsignal(number) == signal.SIG_DFL:
-                previous[number] = signal.signal(number, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)

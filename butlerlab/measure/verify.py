@@ -10,13 +10,13 @@ import numpy as np
 
 from butlerlab.analysis.correct.resample import gridded
 from butlerlab.measure import guards
-from butlerlab.measure.operator import Prompt
 from butlerlab.measure.plan import SCANS, Step, first_point
 from butlerlab.measure.session import Session
 from butlerlab.measure.stepped import Stepper
-from butlerlab.model.units import Complexes, db, wrap_deg
+from butlerlab.measure.zeroing import zero_table
+from butlerlab.model.units import Complexes, db
 from butlerlab.storage.run_reader import as_two_port
-from butlerlab_drivers import InstrumentError, PositionLost
+from butlerlab_drivers import InstrumentError
 
 
 @dataclass(frozen=True)
@@ -60,46 +60,6 @@ def closing_check(session: Session, setup: Sequence[Step]) -> None:
         _moved(
             session, point, change_db, "Check the cables and the table's zero, and resume to repeat what is affected"
         )
-
-
-def zero_table(session: Session, reason: str) -> None:
-    text = f"{reason} Bring the table to its zero mark, the way that unwinds the cables."
-    session.ask(Prompt(text.strip(), zero_table=True))
-    session.rig.attempt("turntable", lambda: session.rig.axis.set_angle(0.0))
-
-
-def find_zero(session: Session, *, resuming: bool) -> bool:
-    """Make sure that the controller's angle means something. True if the operator has just zeroed the table."""
-    try:
-        reason = _doubt_about_zero(session, session.rig.attempt("turntable", session.rig.axis.halt), resuming)
-    except PositionLost as error:
-        reason = f"The turntable does not know its angle: {error}."
-    if reason:
-        zero_table(session, reason)
-    return bool(reason)
-
-
-def _doubt_about_zero(session: Session, angle_deg: float, resuming: bool) -> str:
-    """Why the table has to go back to its mark; or nothing, once the controller has the right angle."""
-    axis, left = session.rig.axis, session.journal.last.get("table", {})
-    stopped_deg, doubt = left.get("angle_deg"), "The turntable's angle is in doubt."
-    # Lost steps leave the counter looking right, and show only as a failed closing check.
-    if left.get("lost") or session.journal.moved or not axis.settings.min_deg <= angle_deg <= axis.settings.max_deg:
-        return doubt
-    if resuming and axis.info.forgets_turns:
-        if stopped_deg is None or abs(wrap_deg(stopped_deg - angle_deg)) > 1:
-            return doubt
-    elif abs(angle_deg) > axis.tolerance_deg:
-        text = f"The turntable reads {angle_deg:g}°. Answer no if that is not its angle from the zero mark."
-        return "" if resuming or session.ask(Prompt(text, ("ok", "no"))) == "ok" else doubt
-    elif stopped_deg is None or abs(stopped_deg) <= axis.tolerance_deg:
-        return "The turntable reads 0°, as it also does after a restart."
-    else:
-        text = f"The controller has lost its zero. The table stopped at {stopped_deg:g}°; answer no if it was turned."
-        if session.ask(Prompt(text, ("ok", "no"))) != "ok":
-            return doubt
-    session.rig.attempt("turntable", lambda: axis.set_angle(stopped_deg))
-    return ""
 
 
 def _last_angle(session: Session, setup: Sequence[Step]) -> _Point | None:

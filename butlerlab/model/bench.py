@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from butlerlab.model.limits import Limits
 from butlerlab.model.settings import Frequency, NotNegative, Positive, Settings
@@ -13,6 +13,7 @@ from butlerlab.model.units import parse_spacing
 
 MAX_POINTS = 200_001
 MAX_ANGLES = 36_001
+USUAL_CEILING_DBM = 0.0
 Below = Annotated[float, Field(ge=3, le=200)]
 
 
@@ -26,8 +27,9 @@ class VnaSettings(InstrumentSettings):
     model: str | None = None
     visa_library: str = "@py"
     ports: Literal[2, 4] | None = None
-    max_power_dbm: float = 0.0
+    max_power_dbm: float = USUAL_CEILING_DBM
     allow_uncorrected: bool = False
+    allow_processing: bool = False
     one_way: bool = False
 
 
@@ -48,7 +50,7 @@ class SweepSettings(Settings):
 
 class TurntableSettings(InstrumentSettings):
     model: str
-    port: str
+    port: str = Field("", validate_default=True)
     baud: Annotated[int, Field(gt=0)] | None = None
     sense: Literal["ccw", "cw"] = "ccw"
     offset_deg: float = 0.0
@@ -60,6 +62,22 @@ class TurntableSettings(InstrumentSettings):
     tolerance_deg: Positive = 0.05
     direction: Literal["positive", "negative"] = "positive"
     approach_deg: NotNegative = 1.0
+
+    @field_validator("port")
+    @classmethod
+    def _given(cls, port: str, info: ValidationInfo) -> str:
+        if not port and info.data.get("model", "").lower() != "hand":
+            raise ValueError('this key is missing. Add it, like port = "COM3"')
+        return port
+
+    @property
+    def is_by_hand(self) -> bool:
+        return self.model.lower() == "hand"
+
+    @property
+    def run_in_deg(self) -> float:
+        """A person sets the angle by the scale, so backlash does not count."""
+        return 0.0 if self.is_by_hand else self.approach_deg
 
     @property
     def sign(self) -> int:

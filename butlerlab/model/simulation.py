@@ -30,7 +30,7 @@ class Simulation(Settings):
 
     vna: str = "pna"
     vna_ports: Literal[2, 4] = 2
-    calibration: Literal["response", "full", "off"] = "response"
+    calibration: Literal["response", "full", "one-port", "off"] = "response"
     turntable: str = "grbl"
     pty: bool = False
     switch: str = "minicircuits"

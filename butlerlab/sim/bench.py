@@ -16,9 +16,9 @@ from butlerlab.model.errors import InputError
 from butlerlab.model.simulation import Simulation
 from butlerlab.sim import switches
 from butlerlab.sim.server import Device, Server
-from butlerlab.sim.turntable import d6050, emcenter, grbl, vxm
+from butlerlab.sim.turntable import d6050, emcenter, grbl, rotctld, vxm
 from butlerlab.sim.turntable.mechanism import top_rates
-from butlerlab.sim.vna import libre, named, numbered
+from butlerlab.sim.vna import libre, named, numbered, pocket
 from butlerlab.sim.vna.machine import band_hz
 from butlerlab.sim.world import PROBE_GAIN_DBI, SWITCH_TIME_S, World
 
@@ -27,20 +27,28 @@ _LEVELS, _PERFECT_DB = ("lead_db", "load_db", "leakage_db", "residual_db"), 200.
 
 VNAS: dict[str, type[Device]] = {
     "pna": named.Pna,
+    "pna-old": named.OldPna,
     "ena": numbered.Ena,
+    "e506x": numbered.E5063a,
+    "fieldfox": numbered.FieldFox,
     "rohde": named.Znb,
     "zva": named.Zva,
     "cmt": numbered.CopperMountain,
+    "shockline": numbered.ShockLine,
     "librevna": libre.LibreVna,
+    "litevna": pocket.LiteVna,
+    "nanovna": pocket.NanoVna,
 }
 # Each with the driver that a bench file must name.
 TURNTABLES: dict[str, tuple[type[Device], str]] = {
     "grbl": (grbl.Grbl, "grbl"),
     "grblhal": (grbl.GrblHal, "grblhal"),
+    "fluidnc": (grbl.FluidNc, "fluidnc"),
     "vxm": (vxm.Vxm, "vxm"),
     "emcenter": (emcenter.EmCenter, "emcenter"),
     "emcenter-endless": (emcenter.EndlessEmCenter, "emcenter"),
     "d6050": (d6050.D6050, "d6050"),
+    "rotctld": (rotctld.Rotctld, "rotctld"),
 }
 SWITCHES: dict[str, tuple[type[switches.MiniCircuits | switches.RelayFrame], str]] = {
     "minicircuits": (switches.MiniCircuits, "minicircuits"),
@@ -58,19 +66,24 @@ class _Hands(Device):
             if task["wiring"] is not None:
                 self.world.connect({str(lead): str(end) for lead, end in task["wiring"].items()})
             if task["zero_table"]:
-                self.world.table.turn_to_mark()
+                self.world.table.turn_by_hand(0.0)
+            if task.get("table_deg") is not None:
+                self.world.turn_table(float(task["table_deg"]))
         except (ValueError, KeyError, TypeError, AttributeError):
             return b"?\n"
         return b"done\n"
 
 
-def move_hands(address: str, wiring: Mapping[str, str] | None, zero_table: bool) -> None:
+def move_hands(
+    address: str, wiring: Mapping[str, str] | None, zero_table: bool, table_deg: float | None = None
+) -> None:
     """Tell the simulator at `address`, on this machine, how the cables and the table now stand."""
     host, _, port = address.partition(":")
     if host != "127.0.0.1" or not port.isdigit() or int(port) > 65535:
         raise InputError("simulation.hands must be 127.0.0.1:PORT, as `butlerlab simulate` writes it.")
+    task = {"wiring": wiring, "zero_table": zero_table, "table_deg": table_deg}
     with socket.create_connection((host, int(port)), 10) as connection:
-        connection.sendall(json.dumps({"wiring": wiring, "zero_table": zero_table}).encode() + b"\n")
+        connection.sendall(json.dumps(task).encode() + b"\n")
         if connection.recv(16) != b"done\n":
             raise ConnectionError("it did not understand")
 
@@ -88,18 +101,19 @@ class SimulatedBench:
         simulation = base.simulation or Simulation()
         self.world = World(design, simulation, matrix)
         devices = {"vna": _chosen(VNAS, "vna", simulation.vna)(self.world), "hands": _Hands(self.world)}
-        if simulation.turntable != "none":
+        if simulation.turntable not in ("none", "hand"):
             devices["turntable"] = _chosen(TURNTABLES, "turntable", simulation.turntable)[0](self.world)
         if simulation.switch != "none":
             devices["switch"] = _chosen(SWITCHES, "switch", simulation.switch)[0](self.world)
-        self.servers = {
-            name: Server(device, pty=simulation.pty and name == "turntable") for name, device in devices.items()
-        }
+        is_pocket = isinstance(devices["vna"], pocket.Pocket)
+        serial = {"turntable", "vna"} if is_pocket else {"turntable"}
+        self.servers = {name: Server(own, pty=simulation.pty and name in serial) for name, own in devices.items()}
         values = base.to_dict()
         start_hz, stop_hz = band_hz(design.frequency)
-        sweep = {"start": start_hz, "stop": stop_hz, "points": 201, "if_bandwidth": 1e4, "power_dbm": 0.0}
-        values["sweep"] = sweep | values["sweep"]
-        values["vna"] = {"resource": self.servers["vna"].resource, "one_way": simulation.one_way}
+        levels = {} if is_pocket else {"if_bandwidth": 1e4, "power_dbm": 0.0}
+        values["sweep"] = {"start": start_hz, "stop": stop_hz, "points": 201} | levels | values["sweep"]
+        address = self.servers["vna"].serial_port if is_pocket else self.servers["vna"].resource
+        values["vna"] = {"resource": address, "one_way": simulation.one_way}
         values["chamber"] |= {"range_m": simulation.range_m, "probe_gain_dbi": PROBE_GAIN_DBI}
         values["uncertainty"]["connector_deg"] = base.uncertainty.connector_deg or simulation.connector_deg
         values["uncertainty"]["pad_db"] = base.uncertainty.pad_db or simulation.pad_db
@@ -108,6 +122,8 @@ class SimulatedBench:
         values["simulation"] = simulation.to_dict() | {"hands": f"127.0.0.1:{self.servers['hands'].port}"}
         if "turntable" in self.servers:
             values["turntable"] = self._turntable(TURNTABLES[simulation.turntable][1])
+        elif simulation.turntable == "hand":
+            values["turntable"] = {"model": "hand", "settle_s": 0.0}
         if "switch" in self.servers:
             values["switch"] = self._switch(SWITCHES[simulation.switch][1])
         self.bench = Bench.from_dict(values, "the simulated bench")
@@ -117,6 +133,8 @@ class SimulatedBench:
         options = {
             "grbl": {"boot_s": 0.1} if self.world.simulation.pty else {},
             "grblhal": {"boot_s": 0.05},
+            "fluidnc": {"boot_s": 0.05},
+            "rotctld": {"resolution_deg": 0.01, "full_speed_deg_s": speed, "still_s": math.sqrt(0.1 / acceleration)},
             "vxm": {
                 "steps_per_deg": vxm.STEPS_PER_DEG,
                 "acceleration": min(math.ceil(acceleration * vxm.STEPS_PER_DEG / 4000), 127),

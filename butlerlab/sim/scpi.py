@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import re
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -16,6 +17,7 @@ class Refused(Exception):
     """Goes into the error queue, with a number and a text. A refused query sends nothing."""
 
 
+@functools.cache
 def _compile(header: str) -> re.Pattern[str]:
     """'SENSe#:AVERage[:STATe]?': capitals are the short form, # is a number, brackets are optional."""
     pattern = header.replace("*", r"\*").replace("?", r"\?").replace("[", "(?:").replace("]", ")?")
@@ -50,6 +52,8 @@ def numeric(argument: str) -> float:
 class ScpiDevice(Device):
     reply_separator = b";"
     error_format = '{:+d},"{}"'
+    most_queries = 1000
+    """In one message. Beyond that, the output queue is thrown away."""
 
     def __init__(self, world: World) -> None:
         super().__init__(world)
@@ -63,6 +67,13 @@ class ScpiDevice(Device):
     def add(self, handlers: Mapping[str, Handler]) -> None:
         """Later additions win over earlier ones."""
         self._handlers[:0] = [(_compile(header), handler) for header, handler in handlers.items()]
+        self._resolved.clear()
+
+    def remove(self, *headers: str) -> None:
+        """This model knows neither these commands nor their queries."""
+        gone = {_compile(header + end) for header in headers for end in ("", "?")}
+        self._handlers = [(pattern, handler) for pattern, handler in self._handlers if pattern not in gone]
+        self._resolved.clear()
 
     def next_error(self, _: str) -> str:
         return self.error_format.format(*(self.errors.popleft() if self.errors else (0, "No error")))
@@ -86,6 +97,9 @@ class ScpiDevice(Device):
                 continue
             if reply is not None:
                 replies.append(reply.encode() if isinstance(reply, str) else reply)
+        if len(replies) > self.most_queries:
+            self.errors.append((-430, "Query DEADLOCKED"))
+            return b""
         return self.reply_separator.join(replies) + b"\n" if replies else b""
 
     def _resolve(self, header: str) -> Handler:

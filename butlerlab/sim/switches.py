@@ -87,6 +87,8 @@ class RelayFrame(ScpiDevice):
         self.contacts = _Contacts(world)
         self._closed = {101, 201}
         self._busy = False
+        for index in (0, 1):
+            self.contacts.set(index, 1)
         self.add(
             {
                 "*IDN?": lambda _: "butlerlab,Relay frame,SIMULATED,1.0",

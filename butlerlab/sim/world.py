@@ -22,6 +22,7 @@ PROBE_GAIN_DBI = 10.0
 REFERENCE_GAIN_DBI = 12.0
 SWITCH_TIME_S = 0.02
 _MOST_KEPT = 40
+_HAND_DEG = 0.15
 
 
 @dataclass(frozen=True)
@@ -82,6 +83,10 @@ class World:
             for lead, end in ends.items()
         }
         self._wiring.set(self.clock.now(), replace(before, ends=dict(ends), matings=matings))
+
+    def turn_table(self, angle_deg: float) -> None:
+        """By hand, as well as a scale can be read."""
+        self.table.turn_by_hand(angle_deg + (_HAND_DEG * self._rng.standard_normal() if self.simulation.noise else 0))
 
     def switch(self, side: str, way: int) -> None:
         before, now = self._wiring.latest, self.clock.now()

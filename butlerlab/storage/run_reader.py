@@ -186,7 +186,7 @@ class RunReader:
 
     def source(self) -> dict[str, str]:
         manifest, sweep = self.manifest, self.manifest["sweep"]
-        settings = f"{len(self.frequency_hz)} points, IF {sweep['if_bandwidth_hz']:g} Hz, {sweep['power_dbm']:g} dBm"
+        settings = describe_sweep(len(self.frequency_hz), sweep["if_bandwidth_hz"], sweep["power_dbm"])
         return {
             "path": str(self.folder),
             "kind": f"{self.kind} run" + (", continuous" if self.journal.passes else ""),
@@ -195,6 +195,15 @@ class RunReader:
             "sweep": f"{settings}, averages {sweep['averages']}, correction {sweep['correction']}",
             **manifest["instruments"],
         }
+
+
+def describe_sweep(points: int, if_bandwidth_hz: float | None, power_dbm: float | None) -> str:
+    parts = [f"{points} points"]
+    if if_bandwidth_hz is not None:
+        parts.append(f"IF {if_bandwidth_hz:g} Hz")
+    if power_dbm is not None:
+        parts.append(f"{power_dbm:g} dBm")
+    return ", ".join(parts)
 
 
 def as_two_port(s21: Complexes) -> Complexes:

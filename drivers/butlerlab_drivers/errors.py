@@ -14,4 +14,8 @@ class LinkError(TransientError):
 
 
 class PositionLost(InstrumentError):
-    """The turntable's angle is unknown until someone zeroes it."""
+    """The turntable's angle is unknown until someone zeroes it. `moving` says that it still turns."""
+
+    def __init__(self, *args: object, moving: bool = False) -> None:
+        super().__init__(*args)
+        self.moving = moving

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, Protocol
 
 if TYPE_CHECKING:
@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 Correction = Literal["on", "interpolated", "extrapolated", "off"]
+"""From the best to the worst."""
 Term = tuple[int, int]
 """An S-parameter as (receiving port, driven port): (2, 1) is S21."""
 
@@ -50,14 +51,25 @@ class SweepSettings:
 
 @dataclass(frozen=True)
 class SweepState:
-    """The sweep as read back from the instrument. `sweep_time_s` is one pass over the frequencies."""
+    """The sweep as read back from the instrument. `sweep_time_s` is one pass over the frequencies.
+
+    What the instrument cannot tell is None, and `frequency_hz` is empty if it has no sweep yet.
+    """
 
     frequency_hz: tuple[float, ...]
-    if_bandwidth_hz: float
-    power_dbm: float
+    if_bandwidth_hz: float | None
+    power_dbm: float | None
     averages: int
     sweep_time_s: float
     correction: Correction
+    """The worst of any term."""
+    term_corrections: Mapping[str, Correction] = field(default_factory=dict, hash=False)
+    processing: tuple[str, ...] = ()
+    """Whatever else is on that changes the numbers, in words: "port extension"."""
+    other_powers_dbm: Mapping[str, float] = field(default_factory=dict, hash=False)
+    """Of the ports, segments and channels that `power_dbm` does not govern."""
+    unasked: tuple[str, ...] = ()
+    """Those of the last two kinds about which this instrument could not be asked."""
 
 
 @dataclass(frozen=True)
@@ -68,9 +80,15 @@ class VnaInfo:
     ports: int
     min_hz: float | None = None
     max_hz: float | None = None
+    one_way: bool = False
+    """It measures S11 and S21 only."""
+    is_timed: bool = True
+    """A sweep's points come in order, at a known pace, as a continuous scan needs."""
 
 
 class Vna(Protocol):
+    """For `check --deep`, a driver may also offer `read_as_text()` and `snapshot()`, as those for SCPI do."""
+
     def connect(self) -> VnaInfo:
         """Identify the instrument, changing nothing. Called again to recover from a `TransientError`."""
 
@@ -100,6 +118,12 @@ class TableInfo:
     max_speed_deg_s: float | None = None
     acceleration_deg_s2: float | None = None
     forgets_turns: bool = False
+    min_speed_deg_s: float | None = None
+    min_deg: float | None = None
+    max_deg: float | None = None
+    """These two are the controller's own limits."""
+    shows_restarts: bool = True
+    """If not, a move that ends short may be a restart, and is not tried again."""
 
 
 @dataclass(frozen=True)
@@ -109,7 +133,10 @@ class TableStatus:
 
 
 class Turntable(Protocol):
-    """Angles are unwrapped degrees in the controller's own positive sense."""
+    """Angles are unwrapped degrees in the controller's own positive sense.
+
+    A controller that locks its own keys may offer `release()`, which is called before a person has to turn the table.
+    """
 
     def connect(self) -> TableInfo:
         """Identify the controller, moving nothing. Called again to recover from a `TransientError`."""
@@ -121,7 +148,7 @@ class Turntable(Protocol):
         """Start towards an absolute angle, from rest, and return at once."""
 
     def stop(self) -> None:
-        """Start to brake, keeping the position."""
+        """Start to brake, keeping the position. It is repeated until the table stands."""
 
     def set_angle(self, angle_deg: float) -> None:
         """Declare the angle at which the table stands, and clear any alarm."""

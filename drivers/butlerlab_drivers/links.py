@@ -22,7 +22,12 @@ class _BufferedLink(ABC):
     def __init__(self, address: str, timeout_s: float) -> None:
         self.address = address
         self.timeout_s = timeout_s
+        self.last_sent = b""
+        self.has_answered = False
+        """Since it was last opened."""
         self._buffer = bytearray()
+        self._has_end = False
+        """The buffer closes with the END of a message, which counts as a terminator."""
         self._handle: Any = None
 
     @abstractmethod
@@ -38,12 +43,14 @@ class _BufferedLink(ABC):
     def _guarded(self, action: Any, *args: Any) -> Any:
         try:
             if self._handle is None:
+                self.has_answered = False
                 self._handle = self._open()
             return action(*args)
         except InstrumentError:
             raise
         except Exception as error:  # pyvisa-py raises plain Exception and its own RPC errors
             self.close()
+            self.has_answered = False
             raise LinkError(f"cannot reach {self.address} ({error})") from error
 
     def _fill(self, deadline: float) -> None:
@@ -51,6 +58,7 @@ class _BufferedLink(ABC):
             if time.monotonic() >= deadline:
                 raise LinkError(f"no complete reply from {self.address} in time")
         self._buffer += data
+        self.has_answered = True
 
     def _take(self, count: int) -> bytes:
         data = bytes(self._buffer[:count])
@@ -58,6 +66,7 @@ class _BufferedLink(ABC):
         return data
 
     def write(self, data: bytes) -> None:
+        self.last_sent, self._has_end = data, self._has_end and bool(self._buffer)
         self._guarded(self._send, data)
 
     def read_until(self, ends: bytes, timeout_s: float | None = None) -> bytes:
@@ -65,10 +74,14 @@ class _BufferedLink(ABC):
         pattern = re.compile(b"[" + re.escape(ends) + b"]")
         searched = 0
         while not (match := pattern.search(self._buffer, searched)):
+            if self._has_end:
+                self._has_end = False
+                return self._take(len(self._buffer)) + ends[-1:]
             if searched and (searched > _LONGEST_LINE or time.monotonic() > deadline + self.timeout_s):
                 raise LinkError(f"{self.address} sends without end; check the address and the baud rate")
             searched = len(self._buffer)
             self._fill(deadline)
+        self._has_end &= match.end() < len(self._buffer)
         return self._take(match.end())
 
     def read_exactly(self, count: int) -> bytes:
@@ -86,6 +99,7 @@ class _BufferedLink(ABC):
     def close(self) -> None:
         handle, self._handle = self._handle, None
         self._buffer.clear()
+        self._has_end = False
         if handle is not None:
             with contextlib.suppress(Exception):
                 self._release(handle)
@@ -111,12 +125,22 @@ class VisaLink(_BufferedLink):
         self._library, self._terminator, self._baud = library, terminator, baud
         self._socket: socket.socket | None = None
         self._session: Any = None
+        self._is_stream = address.upper().startswith("ASRL") or address.upper().endswith("SOCKET")
 
     def _open(self) -> Any:
         manager = pyvisa.ResourceManager(self._library)
-        resource: Any = manager.open_resource(self.address, open_timeout=round(self.timeout_s * 1000))
+        try:
+            resource: Any = manager.open_resource(self.address, open_timeout=round(self.timeout_s * 1000))
+        except ValueError as error:
+            bus = re.match(r"usb|gpib", self.address.lower())
+            if bus and re.search("install|backend", str(error), re.IGNORECASE):
+                raise InstrumentError(
+                    f'{self.address} needs more packages. Run pip install "butlerlab[{bus[0]}]" (in a clone, '
+                    f'".[{bus[0]}]"), or use a vendor\'s VISA with vna.visa_library = "@ivi".'
+                ) from error
+            raise
         is_serial = self.address.upper().startswith("ASRL")
-        if is_serial or self.address.upper().endswith("SOCKET"):
+        if self._is_stream:
             resource.read_termination = self._terminator.decode()
             self._session = getattr(manager.visalib, "sessions", {}).get(resource.session)
             self._socket = _without_nagle(getattr(self._session, "interface", None))
@@ -139,7 +163,10 @@ class VisaLink(_BufferedLink):
                 raise ConnectionError("the instrument closed the connection")
         self._handle.timeout = max(timeout_s * 1000, 1)
         try:
-            return bytes(self._handle.read_raw(1 << 20))
+            # With a large chunk size, pyvisa-py's timeout on VXI-11 shrinks to nothing.
+            data = bytes(self._handle.read_raw(1 << 20 if self._is_stream else None))
+            self._has_end = bool(data) and not self._is_stream
+            return data
         except pyvisa.VisaIOError as error:
             if error.error_code == pyvisa.constants.StatusCode.error_timeout:
                 raise LinkError(f"no complete reply from {self.address} in time") from error
@@ -164,6 +191,13 @@ class SerialLink(_BufferedLink):
         self._handle.write(data)
 
     def _receive(self, timeout_s: float) -> bytes:
+        if isinstance(peer := getattr(self._handle, "_socket", None), socket.socket):
+            # pyserial would take one byte at a time from a socket.
+            if not select.select([peer], [], [], min(timeout_s, 0.02))[0]:
+                return b""
+            if not (data := peer.recv(65536)):
+                raise ConnectionError("the instrument closed the connection")
+            return data
         return bytes(self._handle.read(max(1, self._handle.in_waiting)))
 
     def read_waiting(self) -> bytes:
@@ -178,13 +212,26 @@ class SerialLink(_BufferedLink):
         handle.close()
 
 
+def is_serial_port(address: str) -> bool:
+    return bool(re.match(r"COM\d+$|/dev/|\w+://", address, re.IGNORECASE))
+
+
+def _serial_name(address: str) -> str:
+    """ASRL3::INSTR is COM3, and ASRL/dev/ttyACM0::INSTR is /dev/ttyACM0."""
+    match = re.fullmatch(r"ASRL(.+?)(::INSTR)?", address, re.IGNORECASE)
+    return address if not match else f"COM{match[1]}" if match[1].isdigit() else match[1]
+
+
 def open_link(
     address: str, timeout_s: float = 5.0, *, library: str | None = None, driver: Any = None, baud: int | None = None
 ) -> VisaLink | SerialLink:
     """VISA if a library is named or the address holds '::'; else a pyserial port or URL.
 
-    A driver class states its usual `baud` and its `terminator` as attributes.
+    A driver class states its usual `baud` and its `terminator` as attributes. With `is_serial` it never gets VISA,
+    whose serial reads wait for a terminator.
     """
+    if getattr(driver, "is_serial", False):
+        library, address = None, _serial_name(address)
     baud = baud or getattr(driver, "baud", None)
     if library or "::" in address:
         return VisaLink(address, timeout_s, library or "@py", getattr(driver, "terminator", b"\n"), baud)

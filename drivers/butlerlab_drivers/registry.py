@@ -13,16 +13,40 @@ from butlerlab_drivers.switch.scpi import ScpiSwitch
 from butlerlab_drivers.turntable.d6050 import D6050
 from butlerlab_drivers.turntable.emcenter import EmCenter
 from butlerlab_drivers.turntable.grbl import Grbl
+from butlerlab_drivers.turntable.rotctld import Rotctld
 from butlerlab_drivers.turntable.vxm import Vxm
-from butlerlab_drivers.vna.ena import CopperMountain, Ena
+from butlerlab_drivers.vna.ena import CopperMountain, Ena, EnaE506x
+from butlerlab_drivers.vna.fieldfox import FieldFox
 from butlerlab_drivers.vna.libre import LibreVna
+from butlerlab_drivers.vna.litevna import LiteVna
+from butlerlab_drivers.vna.nanovna import NanoVna
 from butlerlab_drivers.vna.pna import Pna
 from butlerlab_drivers.vna.rohde import RohdeSchwarz
 from butlerlab_drivers.vna.scpi import Scpi
+from butlerlab_drivers.vna.shockline import ShockLine
 
 BUILT_IN: dict[str, dict[str, Any]] = {
-    "vna": {"pna": Pna, "ena": Ena, "rohde": RohdeSchwarz, "cmt": CopperMountain, "librevna": LibreVna},
-    "turntable": {"grbl": Grbl, "grblhal": Grbl, "vxm": Vxm, "emcenter": EmCenter, "d6050": D6050},
+    "vna": {
+        "pna": Pna,
+        "ena": Ena,
+        "e506x": EnaE506x,
+        "fieldfox": FieldFox,
+        "rohde": RohdeSchwarz,
+        "cmt": CopperMountain,
+        "shockline": ShockLine,
+        "librevna": LibreVna,
+        "litevna": LiteVna,
+        "nanovna": NanoVna,
+    },
+    "turntable": {
+        "grbl": Grbl,
+        "grblhal": Grbl,
+        "fluidnc": Grbl,
+        "vxm": Vxm,
+        "emcenter": EmCenter,
+        "d6050": D6050,
+        "rotctld": Rotctld,
+    },
     "switch": {"minicircuits": MiniCircuits, "scpi": ScpiSwitch},
 }
 
@@ -53,3 +77,10 @@ def detect_vna(link: Link) -> str:
         f"no driver knows the VNA {identity!r}. If it speaks the commands of one of {', '.join(models('vna'))}, "
         "name that one as [vna] model."
     )
+
+
+def detect_serial_vna(link: Link) -> str:
+    """To a carriage return, the binary protocol answers 2, and a shell its prompt."""
+    link.read_waiting()
+    link.write(b"\r")
+    return "litevna" if link.read_until(b"2>") == b"2" else "nanovna"

@@ -3,6 +3,10 @@
 from __future__ import annotations
 
 import math
+import re
+
+import numpy as np
+from numpy.typing import NDArray
 
 from butlerlab_drivers.errors import LinkError
 from butlerlab_drivers.interfaces import Link
@@ -41,3 +45,16 @@ def flag(reply: str) -> bool:
     if reply.upper() not in ("1", "+1", "ON", "TRUE", "0", "+0", "OFF", "FALSE"):
         raise garbled(reply, "0 or 1")
     return reply.upper() in ("1", "+1", "ON", "TRUE")
+
+
+def decode_ascii(reply: bytes) -> NDArray[np.float64]:
+    """Numbers between commas or white space, with or without brackets."""
+    try:
+        return np.array(reply.translate(None, b"[]").replace(b",", b" ").split(), dtype=np.float64)
+    except ValueError:
+        raise garbled(reply, "a list of numbers") from None
+
+
+def version(identity: str) -> tuple[int, ...]:
+    """The numbers in the fourth field of an answer to *IDN?."""
+    return tuple(map(int, re.findall(r"\d+", "".join(identity.split(",")[3:4]))))

@@ -16,7 +16,7 @@ from butlerlab_drivers.interfaces import SweepSettings
 from butlerlab_drivers.registry import driver_class
 
 _CALLS = {"connect", "state", "configure", "sweep", "read", "status", "start_move", "stop", "set_angle", "select"}
-_CALLS |= {"close"}
+_CALLS |= {"close", "release", "read_as_text", "snapshot"}
 
 
 class ReplayMismatch(Exception):

@@ -67,14 +67,14 @@ def test_the_driver_is_chosen_from_real_identities(identity, model):
 
 
 def test_an_unknown_vna_is_named():
-    with pytest.raises(InstrumentError, match="N9918A"):
-        registry.detect_vna(Script((b"*IDN?\n", b"Keysight Technologies,N9918A,MY53101874,A.12.16\n")))
+    with pytest.raises(InstrumentError, match="N9912A"):
+        registry.detect_vna(Script((b"*IDN?\n", b"Keysight Technologies,N9912A,MY53101874,A.12.16\n")))
 
 
 @pytest.mark.parametrize(("tail", "remedy"), [("206039903350,1.4.0", "Update"), ("Not connected,1.6.5", "Plug")])
 def test_an_old_or_empty_librevna_is_refused(tail, remedy):
     with pytest.raises(InstrumentError, match=remedy):
-        LibreVna(Script((b"*IDN?\n", f"LibreVNA,LibreVNA-GUI,{tail}\n".encode()))).connect()
+        LibreVna(Script((b"*IDN?\n", f"LibreVNA,LibreVNA-GUI,{tail}\n".encode()), (b"*ESR?\n", b"0\n"))).connect()
 
 
 def test_a_block_may_hold_terminators_and_a_string_a_semicolon():
@@ -122,6 +122,7 @@ def test_vxm_never_sends_minus_zero_and_reads_past_a_caret():
         ("RC-2SPDT-A18", "E9", "B", [("SETB=1", "1"), ("SWPORT?", "2")]),
         ("USB-1SP8T-63H", "A5", "A", [(":SP8T:STATE:2", "2"), (":SP8T:STATE?", "2")]),
         ("USB-2SP4T-63H", "A5", "B", [(":SP4T:B:STATE:2", "1"), (":SP4T:B:STATE?", "2")]),
+        ("RCM-210", "B1", "1", [(":SP4T:1:STATE:2", "1"), (":SP4T:1:STATE?", "2")]),
         ("ZTM-999", "A5", "3", [(":SP4T:3:STATE:2", "1"), (":SP4T:3:STATE?", "2")]),
     ],
 )

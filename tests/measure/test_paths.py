@@ -30,7 +30,8 @@ def assert_equal_paths(result, sim):
 
 @pytest.mark.parametrize(("vna", "turntable", "switch"), BENCHES)
 def test_every_instrument_gives_the_true_paths_and_beams(tmp_path, vna, turntable, switch):
-    with simulated(vna=vna, turntable=turntable, switch=switch, cable_mm={"Ant2": 3}) as sim:
+    raw = {"vna": {"allow_uncorrected": vna in ("litevna", "nanovna")}}
+    with simulated(vna=vna, turntable=turntable, switch=switch, cable_mm={"Ant2": 3}, tables=raw) as sim:
         thru = bl.measure_thru(sim.bench, tmp_path / "thru", **QUIET)
         paths = bl.measure_paths(sim.bench, tmp_path / "paths", thru=thru, **QUIET)
         pattern = bl.measure_pattern(sim.bench, tmp_path / "pattern", thru=thru, step_deg=45, **QUIET)

@@ -56,7 +56,7 @@ def test_a_table_turned_by_hand_meanwhile_is_found_out(tmp_path):
     with simulated() as sim:
         reference = bl.measure_pattern(sim.bench, tmp_path / "whole", step_deg=45, **QUIET)
         run = interrupted(sim.bench, tmp_path / "run")
-        sim.world.table.turn_to_mark()
+        sim.world.table.turn_by_hand(0.0)
         result = bl.resume(run, operator=lambda prompt: prompts.append(prompt) or "ok", **QUIET).analysis
     assert "lost its zero" in prompts[0].text and prompts[-1].zero_table
     assert_same(result, reference.analysis)

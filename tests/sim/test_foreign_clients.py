@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 import skrf
 from pymeasure.instruments.agilent import AgilentE5062A
-from skrf.vi.vna.keysight import PNA
+from skrf.vi.vna.keysight import PNA, FieldFox
+from skrf.vi.vna.nanovna import NanoVNAv2
 
-from tests.support import simulated
+from tests.support import posix_only, simulated
 
 FREQUENCY_HZ = np.linspace(5.2e9, 5.9e9, 15)
 
@@ -31,8 +32,9 @@ def test_scikit_rf_reads_the_pna():
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_pymeasure_reads_the_ena():
-    with simulated(vna="ena", switch="none") as sim:
+@pytest.mark.parametrize("name", ["ena", "e506x"])
+def test_pymeasure_reads_the_ena(name):
+    with simulated(vna=name, switch="none") as sim:
         truth = non_reciprocal(sim)
         ena = AgilentE5062A(sim.bench.vna.resource, visa_library="@py", read_termination="\n", write_termination="\n")
         ena.clear()
@@ -52,3 +54,22 @@ def test_pymeasure_reads_the_ena():
         assert np.allclose(channel.frequencies, FREQUENCY_HZ)
         assert np.allclose(real + 1j * imaginary, truth[:, 4, 0])
         assert ena.check_errors() == []
+
+
+def test_scikit_rf_reads_the_fieldfox():
+    with simulated(vna="fieldfox", switch="none") as sim:
+        truth = non_reciprocal(sim)
+        fieldfox = FieldFox(sim.bench.vna.resource)
+        fieldfox.frequency = skrf.Frequency(5.2, 5.9, 15, "GHz")
+        assert np.allclose(fieldfox.get_snp_network((1, 2)).s, truth[:, [0, 4]][:, :, [0, 4]])
+
+
+@posix_only
+def test_scikit_rf_reads_the_litevna():
+    with simulated(vna="litevna", switch="none", turntable="none", pty=True) as sim:
+        truth = non_reciprocal(sim)
+        litevna = NanoVNAv2(f"ASRL{sim.bench.vna.resource}::INSTR")
+        litevna.frequency = skrf.Frequency(5.2, 5.9, 15, "GHz")
+        assert "Firmware Version: 2.2" in litevna.device_info
+        s11, s21 = litevna.get_s11_s21()
+        assert np.allclose(s11.s[:, 0, 0], truth[:, 0, 0]) and np.allclose(s21.s[:, 0, 0], truth[:, 4, 0])

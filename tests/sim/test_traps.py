@@ -39,7 +39,7 @@ def test_every_server_listens_on_loopback_only():
         assert all(server._listener.family == socket.AF_INET for server in sim.servers.values())
 
 
-@pytest.mark.parametrize("name", [name for name in VNAS if name != "librevna"])
+@pytest.mark.parametrize("name", [name for name in VNAS if name not in ("librevna", "shockline", "litevna", "nanovna")])
 def test_a_vna_starts_with_old_errors_and_rejects_unknown_commands(name):
     _, say = device(VNAS[name])
     assert say("SYST:ERR?\n").startswith("-113")

@@ -25,7 +25,7 @@ class D6050(Device):
     def inject(self, fault: str) -> None:
         if fault != "reset":
             super().inject(fault)
-        self._table.set_counter(0.0)
+        self._table.restart()
 
     def handle(self, message: bytes) -> bytes:
         match = re.fullmatch(

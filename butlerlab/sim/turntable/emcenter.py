@@ -17,6 +17,7 @@ class EmCenter(Device):
     one_client = True
     endless = False
     acknowledgement = "OK"
+    limits_deg = (-180.0, 450.0)
 
     def __init__(self, world: World) -> None:
         super().__init__(world)
@@ -28,11 +29,12 @@ class EmCenter(Device):
     def inject(self, fault: str) -> None:
         if fault != "reset":
             super().inject(fault)
-        self._table.set_counter(0.0)
+        self._table.restart()
         self._errors |= 1 << 1
 
     def handle(self, message: bytes) -> bytes:
-        match = re.fullmatch(r"1A:?(\S+)(?: (-?\d+\.?\d*))?", message.decode("latin-1").strip())
+        # Like C's strtod, it reads a number as far as it is one.
+        match = re.fullmatch(r"1A:?(\S+)(?: (-?\d+\.?\d*).*)?", message.decode("latin-1").strip())
         if self._table.tripped and not self._table.moving:
             self._table.tripped = False
             self._errors |= 1 << 5
@@ -53,6 +55,8 @@ class EmCenter(Device):
         return {
             "*IDN?": "ETS-Lindgren, EMControl 7006-001, SIMULATED",
             "TYP?": "TT NRM CONT" if self.endless else "TT NRM NONCONT",
+            "CL?": f"{self.limits_deg[0]:.0f}",
+            "WL?": f"{self.limits_deg[1]:.0f}",
             "CP?": f"{angle_deg % 360 if self.endless else angle_deg:.1f} DEGREES",
         }.get(query, "")
 
@@ -65,6 +69,8 @@ class EmCenter(Device):
             self._percent = float(value)
         elif command == "CP":
             self._table.set_counter(float(value))
+        elif not self.endless and not self.limits_deg[0] <= float(value) <= self.limits_deg[1]:
+            return "ERROR 4"
         elif not self._errors:
             here, target = self._table.counter_deg, round(float(value), 1)
             speed, acceleration = top_rates(self.world.clock)

@@ -1,4 +1,4 @@
-"""GRBL 1.1 on an Arduino, and grblHAL on a board with native USB."""
+"""GRBL 1.1 on an Arduino, grblHAL on a board with native USB, and FluidNC on its Telnet port."""
 
 from __future__ import annotations
 
@@ -15,22 +15,26 @@ _STEPS_PER_DEG = 100
 class Grbl(Device):
     """It reports in work coordinates, from an offset that someone left in its EEPROM."""
 
-    message_pattern = re.compile(rb"[?!~\x18\x85]|[^?!~\x18\x85\r\n]*[\r\n]")
+    message_pattern = re.compile(rb"[?!~\x18\x85]|[^?!~\x18\x85\r\n]+[\r\n]?|[\r\n]")
     baud = 115200
     one_client = True
     banner = "Grbl 1.1h ['$' for help]"
     version = "[VER:1.1h.20190830:SIMULATED]\r\n[OPT:V,15,128]"
     axes = 3
     resets_on_open = True
+    stores_g92 = False
+    slowest_steps_s = 30.5
+    starting_s = 0.005
+    """A jog is not yet one for so long, and cannot be cancelled."""
 
     def __init__(self, world: World) -> None:
         super().__init__(world)
         self._table = world.table
         speed, acceleration = top_rates(world.clock)
-        self.settings = {10: 0, 13: 0, 20: 0, 22: 0, 130: 360}
+        self.settings: dict[int, float] = {10: 0, 13: 0, 20: 0, 22: 0, 130: 360}
         self.settings |= {100: _STEPS_PER_DEG, 110: round(60 * speed), 120: round(acceleration)}
         self._g54, self._g92 = 17.5, 0.0
-        self._state = ""
+        self._state = self._typed = ""
         self._moves = self._reports = 0
         self._stale_deg: float | None = None
         self._stale_until_s = 0.0
@@ -45,7 +49,7 @@ class Grbl(Device):
     def inject(self, fault: str) -> None:
         if fault != "reset":
             super().inject(fault)
-        self._table.set_counter(0.0)
+        self._table.restart()
         self.send(self._boot(alarm=False))
 
     def handle(self, message: bytes) -> bytes:
@@ -62,6 +66,8 @@ class Grbl(Device):
             return b""
         if message == b"?":
             return self._status()
+        if message == b"\x85" and self.world.clock.now() < self._stale_until_s:
+            return b""
         if message in (b"\x85", b"!", b"~"):
             if message == b"~" or not self._table.moving:
                 changes = {(b"!", ""): "Hold:0", (b"~", "Hold:0"): ""}
@@ -71,10 +77,15 @@ class Grbl(Device):
             return b""
         if self._state == "Hold:0":
             return b""
-        return f"{self._line(message.decode('latin-1').strip().upper().replace(' ', ''))}\r\n".encode()
+        self._typed += message.decode("latin-1")
+        if not message.endswith((b"\r", b"\n")):
+            return b""
+        line, self._typed = self._typed.strip().upper().replace(" ", ""), ""
+        return f"{self._line(line)}\r\n".encode()
 
     def _boot(self, *, alarm: bool) -> bytes:
-        self._g92, self._reports, self._table.tripped = 0.0, 0, False
+        self._typed, self._reports, self._table.tripped = "", 0, False
+        self._g92 = self._g92 if self.stores_g92 else 0.0
         self._state = "Alarm" if alarm or self.settings[22] else ""
         return (f"\r\n{self.banner}\r\n" + "[MSG:'$H'|'$X' to unlock]\r\n" * bool(self._state)).encode()
 
@@ -83,7 +94,7 @@ class Grbl(Device):
         return text + ",0.000" * (self.axes - 1)
 
     def _machine_deg(self) -> float:
-        return round(self._table.counter_deg * _STEPS_PER_DEG) / _STEPS_PER_DEG
+        return round(self._table.counter_deg * self.settings[100]) / self.settings[100]
 
     def _status(self) -> bytes:
         state, machine_deg = self._state or ("Jog" if self._table.moving else "Idle"), self._machine_deg()
@@ -93,7 +104,7 @@ class Grbl(Device):
         offset = self._g54 + self._g92
         place = (
             f"MPos:{self._vector(machine_deg)}"
-            if self.settings[10] & 1
+            if self.settings[10] % 2
             else f"WPos:{self._vector(machine_deg - offset)}"
         )
         extra = f"|WCO:{self._vector(offset)}" if self._reports % 20 == 0 else ""
@@ -135,24 +146,51 @@ class Grbl(Device):
         if not match or not float(match[3] or 0):
             return "error:22" if match else "error:2"
         origin = self._machine_deg() if "G91" in match[1] else 0 if "G53" in match[1] else self._g54 + self._g92
-        target_deg = round((origin + float(match[2])) * _STEPS_PER_DEG) / _STEPS_PER_DEG
+        target_deg = round((origin + float(match[2])) * self.settings[100]) / self.settings[100]
         if self.settings[20] and not -self.settings[130] <= target_deg <= 0:
             return "error:15"
         self._moves += 1
         self._stale_deg = self._machine_deg() if self._moves % 7 == 0 else None
-        self._stale_until_s = self.world.clock.now() + 0.005
-        self._table.move(target_deg, min(float(match[3]), self.settings[110]) / 60, self.settings[120])
+        self._stale_until_s = self.world.clock.now() + self.starting_s
+        speed = max(min(float(match[3]), self.settings[110]) / 60, self.slowest_steps_s / self.settings[100])
+        self._table.move(target_deg, speed, self.settings[120])
         return "ok"
 
 
 class GrblHal(Grbl):
-    """No reset and no banner when the port opens, a fourth axis, and reports in inches."""
+    """No reset and no banner when the port opens, a fourth axis, and reports in inches. It stores its G92."""
 
     banner = "GrblHAL 1.1f ['$' or '$HELP' for help]"
     version = "[VER:1.1f.20230610:SIMULATED]\r\n[OPT:VNMSL,35,1024,4,0]\r\n[FIRMWARE:grblHAL]"
     axes = 4
     resets_on_open = False
+    stores_g92 = True
+    slowest_steps_s = 0.0
 
     def __init__(self, world: World) -> None:
         super().__init__(world)
         self.settings |= {10: 511, 13: 1}
+
+
+class FluidNc(Grbl):
+    """It starts locked, since it wants to be homed. It reports in inches, and `$$` does not say so."""
+
+    banner = "[MSG:INFO: FluidNC v3.9.1]\r\n\r\nGrbl 3.9 [FluidNC v3.9.1 (esp32-wifi) '$' for help]"
+    version = (
+        "[VER:3.9 FluidNC v3.9.1 (esp32-wifi) :SIMULATED]\r\n[OPT:PHS]\r\n"
+        "[MSG:Mode=STA:SSID=Chamber:Status=Connected:IP=192.0.2.7:MAC=00-00-5E-00-53-01]"
+    )
+    resets_on_open = False
+    slowest_steps_s = 0.0
+
+    def __init__(self, world: World) -> None:
+        super().__init__(world)
+        self.settings |= {10: 1, 13: 1, 22: 1}
+        self._state = "Alarm"
+
+    def _system(self, line: str) -> str:
+        if line == "$$":
+            return "".join(f"${number}={self.settings[number]:.3f}\r\n" for number in (100, 110, 120, 130)) + "ok"
+        if line == "$/REPORT_INCHES":
+            return f"$/report_inches={'true' if self.settings[13] else 'false'}\r\nok"
+        return super()._system(line)

@@ -55,6 +55,10 @@ class Mechanism:
         self._motions = History(_Motion(-1e9, 0.0))
         self._acceleration = 1.0
         self._watched = False
+        self.is_unhurried = False
+        """Even on an instant bench, moves take their time."""
+        self.restart_deg = 0.0
+        """What the counter holds after the controller restarts."""
         self.next_fault = ""
         """'stall', 'slip' or 'limit': what befalls the next move of more than a degree."""
         self.tripped = False
@@ -115,10 +119,14 @@ class Mechanism:
         shift_deg = here.shift_deg + here.origin_deg - counter_deg
         self._motions.set(here.start_s, replace(here, origin_deg=counter_deg, shift_deg=shift_deg))
 
-    def turn_to_mark(self) -> None:
-        """A hand turns the table back to its zero mark, and the counter does not notice."""
+    def restart(self) -> None:
+        self.set_counter(self.restart_deg)
+
+    def turn_by_hand(self, true_deg: float) -> None:
+        """The counter does not notice."""
         here = self._here()
-        self._motions.set(here.start_s, replace(here, shift_deg=-here.origin_deg, slack_deg=0.0))
+        self._motions.set(here.start_s, replace(here, shift_deg=true_deg - here.origin_deg, slack_deg=0.0))
+        self.extremes_deg = min(self.extremes_deg[0], true_deg), max(self.extremes_deg[1], true_deg)
 
     def watch(self) -> None:
         """A sweep has started, so a move in progress is being measured and has to take its time."""
@@ -126,7 +134,7 @@ class Mechanism:
 
     def poll(self) -> None:
         """A client asks for the status. On an instant bench that ends the move it is waiting for."""
-        if self._clock.instant and self.moving and not self._watched:
+        if self._clock.instant and self.moving and not (self._watched or self.is_unhurried):
             now = self._clock.now()
             self._motions.set(now, replace(self._here(self._motions.latest.end_s), start_s=now))
 

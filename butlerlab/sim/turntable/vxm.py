@@ -18,15 +18,15 @@ class Vxm(Device):
     def __init__(self, world: World) -> None:
         super().__init__(world)
         self._table = world.table
-        self._online = self._echo = self._running = False
+        self.online = self._echo = self._running = False
         self._program: list[str] = []
         self._speed, self._acceleration = 2000, 2
 
     def inject(self, fault: str) -> None:
         if fault != "reset":
             super().inject(fault)
-        self._table.set_counter(0.0)
-        self._online = self._running = False
+        self._table.restart()
+        self.online = self._running = False
         self._program.clear()
 
     def handle(self, message: bytes) -> bytes:
@@ -42,10 +42,10 @@ class Vxm(Device):
 
     def _obey(self, command: str) -> str:
         if command == "V":
-            return "J" if not self._online else "B" if self._running else "R"
+            return "J" if not self.online else "B" if self._running else "R"
         if command in ("E", "F", "Q"):
-            self._online, self._echo = command != "Q", command == "E"
-        elif not self._online:
+            self.online, self._echo = command != "Q", command == "E"
+        elif not self.online:
             return ""
         elif command == "X":
             return f"{self._steps():+08d}\r"

@@ -34,6 +34,9 @@ class LibreVna(VnaMachine):
         self.traces = {"S11": (1, 1), "S21": (1, 2)}
         self.values.update(averaging=True, single=False, run=True)
         self.overloaded = self._running_on = False
+        self.levelled_dbm = 0.0
+        """Without an amplitude calibration, about -2."""
+        self.calibration = "OSL_1" if world.simulation.calibration == "one-port" else "SOLT_12"
         show = "{:.0f}".format
         self.add(
             {
@@ -49,6 +52,7 @@ class LibreVna(VnaMachine):
                 "VNA:ACQuisition:SINGLE": self._single,
                 "VNA:ACQuisition:SINGLE?": lambda _: _truth(self.values["single"]),
                 "VNA:ACQuisition:STOP": lambda _: self._stop(),
+                "VNA:ACQuisition:RUN": lambda _: self.change("run", True),
                 "VNA:ACQuisition:RUN?": lambda _: _truth(self.values["run"]),
                 "VNA:ACQuisition:FINished?": lambda _: _truth(not self.sweeping()),
                 "VNA:TRACe:LIST?": lambda _: ",".join(self.traces),
@@ -56,10 +60,11 @@ class LibreVna(VnaMachine):
                 "VNA:TRACe:DELete": self.delete,
                 "VNA:TRACe:PARAMeter": self._point,
                 "VNA:TRACe:DATA?": self._tuples,
-                "VNA:CALibration:ACTIVE?": lambda _: "SOLT_12" if self.values["correction"] else "None",
+                "VNA:CALibration:ACTIVE?": lambda _: self.calibration if self.values["correction"] else "None",
                 "VNA:CALibration:ACTivate?": lambda _: "SOLT_1,SOLT_2,SOLT_12",
                 "DEVice:STAtus:UNLOcked?": lambda _: "FALSE",
-                "DEVice:STAtus:UNLEVel?": lambda _: "FALSE",
+                "DEVice:STAtus:UNLEVel?": lambda _: _truth(self.values["power"] > self.levelled_dbm),
+                "VNA:DEEMBedding:NUMber?": lambda _: str(int(self.values["extension"] + self.values["fixture"])),
                 "DEVice:STAtus:ADCOVERload?": lambda _: _truth(self.overloaded),
                 "DEVice:INFo:LIMits:MINFrequency?": lambda _: show(self.limits["start"][0]),
                 "DEVice:INFo:LIMits:MAXFrequency?": lambda _: show(self.limits["stop"][1]),
@@ -72,7 +77,8 @@ class LibreVna(VnaMachine):
         return bool(self.values["run"] and not self.values["single"])
 
     def _single(self, argument: str) -> None:
-        self.values.update(single=boolean(argument), run=True)
+        self.values["single"] = boolean(argument)
+        self.values["run"] |= self.values["single"]
         if not self.values["single"]:
             self._running_on = False
         elif not self._running_on:  # a single sweep that was not stopped swallows the next trigger

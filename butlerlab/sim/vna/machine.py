@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import time
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from butlerlab.sim.world import World
 
 NOISE_DBM_HZ = -135.0
 _POINT_OVERHEAD_S = 0.025 / 201 - 1e-4  # 201 points at 10 kHz take 25 ms
+_EXTENSION_S = 30e-12
 _STIMULUS = {"start", "stop", "points", "bandwidth", "power", "type"}
 
 
@@ -22,7 +23,7 @@ class VnaMachine(ScpiDevice):
     """It starts as someone left it: calibrated, sweeping freely, with foreign traces and old errors."""
 
     latency_s = 0.001
-    identity: ClassVar[str]
+    identity: str
     limits: Mapping[str, tuple[float, float]] = {
         "start": (1e7, 2e10),
         "stop": (1e7, 2e10),
@@ -35,6 +36,7 @@ class VnaMachine(ScpiDevice):
     """The same commands drive a larger model, which is taken if the design needs it."""
     correction_drops_outside = True
     block_digits = 0
+    big_endian = "NORM"
 
     def __init__(self, world: World) -> None:
         super().__init__(world)
@@ -55,7 +57,14 @@ class VnaMachine(ScpiDevice):
             "format": "ASC",
             "order": "NORM",
             "continuous": True,
+            "extension": False,
+            "fixture": False,
+            "impedance": 50.0,
         }
+        # Powers that someone has set apart from the channel's own.
+        self.port_powers: dict[int, float] = {}
+        self.channel_powers: dict[int, float] = {}
+        self.segment_powers: list[float] = []
         self.traces = {"Left over": (1, 1)}
         self.selected = "Left over"
         self._rng = np.random.default_rng([world.simulation.seed, 3])
@@ -92,16 +101,30 @@ class VnaMachine(ScpiDevice):
             **self.setting("SENSe#:BWIDth[:RESolution]", "bandwidth"),
             **self.setting("SENSe#:BANDwidth[:RESolution]", "bandwidth"),
             **self.setting("SOURce#:POWer", "power"),
+            "SOURce#:POWer?": lambda _: self.power_of(self.suffixes[0], 1),
             **self.setting("SENSe#:AVERage[:STATe]", "averaging", boolean),
             **self.setting("SENSe#:AVERage:COUNt", "averages"),
             **self.setting("SENSe#:CORRection[:STATe]", "correction", boolean),
             **self.setting("OUTPut[:STATe]", "output", boolean),
-            **self.option("SENSe#:SWEep:TYPE", "type", "LINear", "LOGarithmic", "CW"),
+            **self.option("SENSe#:SWEep:TYPE", "type", "LINear", "LOGarithmic", "SEGMent", "CW"),
             **self.option("FORMat:BORDer", "order", "NORMal", "SWAPped"),
             "SENSe#:SWEep:TIME?": lambda _: f"{self.pass_s():+.11E}",
             "SENSe#:AVERage:CLEar": lambda _: self.clear_average(),
             "SYSTem:ERRor[:NEXT]?": self.next_error,
         }
+
+    def width_setting(self) -> dict[str, Handler]:
+        def width(argument: str) -> str:
+            form = choice(argument, "ASCii,0", "ASCii", "REAL,64", "REAL,32", "REAL")
+            return "ASC" if form.startswith("ASC") else "64" if form == "REAL,64" else "32"
+
+        return self.setting("FORMat[:DATA]", "format", width, lambda own: "ASC,0" if own == "ASC" else f"REAL,{own}")
+
+    def power_of(self, channel: int, port: int) -> str:
+        return f"{self.channel_powers.get(channel, self.port_powers.get(port, self.values['power'])):+.11E}"
+
+    def corrects(self, term: tuple[int, int]) -> bool:
+        return bool(self.values["correction"] and (self.world.simulation.calibration != "one-port" or term == (1, 1)))
 
     def term(self, argument: str) -> tuple[int, int]:
         match = re.fullmatch(r"S(\d)(\d)", unquote(argument).upper())
@@ -131,10 +154,12 @@ class VnaMachine(ScpiDevice):
     def encode(self, values: Floats) -> bytes:
         if self.values["format"] == "ASC":
             return ",".join(f"{value:+.11E}" for value in values.tolist()).encode()
-        order = ">" if self.values["order"] == "NORM" else "<"
-        block = values.astype(order + ("f8" if self.values["format"] == "64" else "f4")).tobytes()
-        length = str(len(block)).zfill(self.block_digits)
-        return f"#{len(length)}{length}".encode() + block
+        order = ">" if self.values["order"] == self.big_endian else "<"
+        return self.block(values.astype(order + ("f8" if self.values["format"] == "64" else "f4")).tobytes())
+
+    def block(self, data: bytes) -> bytes:
+        length = str(len(data)).zfill(self.block_digits)
+        return f"#{len(length)}{length}".encode() + data
 
     def complex_reply(self, term: tuple[int, int]) -> bytes:
         return self.encode(np.ascontiguousarray(self.read(term)).view(np.float64))
@@ -170,7 +195,7 @@ class VnaMachine(ScpiDevice):
         return all(self.values[name] == self.calibrated[name] for name in names or ("start", "stop", "points"))
 
     def axis(self) -> Floats:
-        spacing = np.linspace if self.values["type"] == "LIN" else np.geomspace
+        spacing = np.geomspace if self.values["type"] == "LOG" else np.linspace
         return np.asarray(spacing(self.values["start"], self.values["stop"], self.values["points"]))
 
     def pass_s(self) -> float:
@@ -231,14 +256,19 @@ class VnaMachine(ScpiDevice):
         frequency_hz, driven = self.axis(), self._driven()
         self._averaged = min(self._averaged + 1, self.values["averages"] if self.values["averaging"] else 1)
         sigma = 10 ** ((NOISE_DBM_HZ - self.values["power"]) / 20) * np.sqrt(self.values["bandwidth"] / 2)
-        is_corrected = self.values["correction"] and not self.outside_calibration()
         for index, port in enumerate(driven):
             terms = sorted({term for term in self.traces.values() if term[1] == port})
             progress = (index + (np.arange(len(frequency_hz)) + 0.5) / len(frequency_hz)) / len(driven)
             times_s = start_s + duration_s * progress
-            s = self.world.measure(frequency_hz, times_s, self.ports, is_corrected) * self.values["output"]
-            for term in terms:
-                trace = s[:, term[0] - 1, port - 1]
+            corrected = {term: self.corrects(term) and not self.outside_calibration() for term in terms}
+            shown = {
+                is_corrected: self.world.measure(frequency_hz, times_s, self.ports, is_corrected)
+                for is_corrected in {*corrected.values()} or {False}
+            }
+            for term, is_corrected in corrected.items():
+                trace = shown[is_corrected][:, term[0] - 1, port - 1] * self.values["output"]
+                if self.values["extension"] or self.values["fixture"]:
+                    trace = trace * from_polar(0, 360 * frequency_hz * _EXTENSION_S * term.count(1))
                 if not is_corrected and self.world.simulation.realism == "ideal":  # it has no raw terms but this
                     trace = trace * from_polar(-2 + 0.5 * np.sin(frequency_hz / 3e7), -360 * frequency_hz * 7e-9)
                 # A receiver never reads exactly zero, so a trace keeps a trace of noise even with noise off.

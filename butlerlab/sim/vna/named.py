@@ -25,18 +25,15 @@ class _Named(VnaMachine):
         self.add(self.standard_commands())
         self.add(
             {
-                **self.setting(
-                    "FORMat[:DATA]", "format", self._width, lambda w: "ASC,0" if w == "ASC" else f"REAL,{w}"
-                ),
+                **self.width_setting(),
+                "SENSe#:SEGMent:POWer:CONTrol?": lambda _: "1" if self.segment_powers else "0",
+                "SENSe#:SEGMent:COUNt?": lambda _: str(len(self.segment_powers)),
+                "SENSe#:SEGMent#:POWer?": lambda _: str(self.segment_powers[self.suffixes[1] - 1]),
                 "CALCulate#:PARameter:SELect": lambda argument: self.select(_name_and_rest(argument)[0]),
                 "CALCulate#:PARameter:DELete": lambda argument: self.delete(unquote(argument)),
                 "CALCulate#:DATA?": lambda _: self.complex_reply(self.trace(self.selected)),
             }
         )
-
-    def _width(self, argument: str) -> str:
-        form = choice(argument, "ASCii,0", "ASCii", "REAL,64", "REAL,32", "REAL")
-        return "ASC" if form.startswith("ASC") else "64" if form == "REAL,64" else "32"
 
     def _define(self, argument: str) -> None:
         name, parameter = _name_and_rest(argument)
@@ -62,6 +59,14 @@ class Pna(_Named):
                 **self.option("SENSe#:AVERage:MODE", "average mode", "SWEep", "POINt"),
                 **self.option("MMEMory:STORe:TRACe:FORMat:SNP", "snp", "AUTO", "RI", "DB"),
                 **self.setting("SENSe#:SWEep:GROups:COUNt", "groups", lambda argument: int(numeric(argument))),
+                **self.setting("SENSe#:CORRection:EXTension[:STATe]", "extension", boolean),
+                **self.setting("CALCulate#:FSIMulator:STATe", "fixture", boolean),
+                **self.setting("SENSe:CORRection:IMPedance:INPut:MAGNitude", "impedance"),
+                "SOURce#:POWer:COUPle?": lambda _: "0" if self.port_powers else "1",
+                "SOURce#:POWer#?": lambda _: self.power_of(*self.suffixes),
+                "SOURce#:CATalog?": lambda _: '"{}"'.format(",".join(f"Port {n + 1}" for n in range(self.ports))),
+                "SYSTem:CHANnels:CATalog?": lambda _: '"{}"'.format(",".join(map(str, [1, *self.channel_powers]))),
+                "CALCulate#:CORRection[:STATe]?": lambda _: str(int(self.corrects(self.trace(self.selected)))),
                 "SENSe#:SWEep:MODE": self._set_mode,
                 "SENSe#:SWEep:MODE?": lambda _: self._mode(),
                 "SENSe#:SWEep:TIME": lambda argument: self._accept(numeric(argument)),
@@ -98,8 +103,7 @@ class Pna(_Named):
         return "HOLD" if ended else str(self.values["mode"])
 
     def _indicator(self) -> str:
-        self.trace(self.selected)
-        return "NONE" if not self.values["correction"] else "MAST" if self.as_calibrated() else "INT"
+        return "NONE" if not self.corrects(self.trace(self.selected)) else "MAST" if self.as_calibrated() else "INT"
 
     def _snp(self, argument: str) -> bytes:
         """In the order of a Touchstone file: by columns for two ports, by rows for more."""
@@ -109,6 +113,17 @@ class Pna(_Named):
             trace = self.read(term)
             rows += [trace.real, trace.imag] if self.values["snp"] == "RI" else [db(trace), np.angle(trace, deg=True)]
         return self.encode(np.concatenate(rows))
+
+
+class OldPna(Pna):
+    identity = "Agilent Technologies,N5230A,SIMULATED,A.07.50.67"
+
+    def __init__(self, world: World) -> None:
+        super().__init__(world)
+        self.remove("SENSe#:AVERage:MODE", "CALCulate#:CORRection[:STATe]:INDicator")
+        self.remove(
+            *(f"SYSTem:CAPability:{own}" for own in ("HARDware:PORTs:COUNt", "FREQuency:MINimum", "FREQuency:MAXimum"))
+        )
 
 
 class Zva(_Named):
@@ -129,7 +144,13 @@ class Zva(_Named):
                 "CALCulate#:PARameter:SDEFine": self._define,
                 "CALCulate#:PARameter:CATalog?": lambda _: f"'{self._catalogue()}'",
                 "CALCulate#:PARameter:SELect?": lambda _: f"'{self._selected()}'",
-                "CALCulate#:DATA:TRACe?": lambda argument: self.complex_reply(self.trace(_name_and_rest(argument)[0])),
+                "SENSe#:CORRection:EDELay#:TIME?": lambda _: "3E-11" if self.values["extension"] else "0",
+                "CALCulate#:TRANsform:VNETworks:SENDed:DEEMbedding#?": lambda _: str(int(self.values["fixture"])),
+                "CALCulate#:TRANsform:VNETworks:SENDed:EMBedding#?": lambda _: "0",
+                "SENSe#:PORT#:ZREFerence?": lambda _: f"{self.values['impedance']:g},0",
+                "CONFigure:CHANnel:CATalog?": lambda _: "'{}'".format(
+                    ",".join(f"{n},Ch{n}" for n in [1, *self.channel_powers])
+                ),
                 "CALCulate#:DATA:STIMulus?": lambda _: self.encode(self.axis()),
                 "SENSe#:CORRection:SSTate?": lambda _: self._label(),
                 "INSTrument:PORT:COUNt?": lambda _: str(self.ports),
@@ -145,7 +166,7 @@ class Zva(_Named):
         self.trigger(self.values["count"])
 
     def _label(self) -> str:
-        if not self.values["correction"]:
+        if not self.corrects(self.trace(self.selected)):
             return "'CAL OFF'"
         return "'CAI'" if not self.as_calibrated() else "'Cal'" if self.as_calibrated("bandwidth") else "'CA?'"
 

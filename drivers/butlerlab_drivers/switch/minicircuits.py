@@ -10,7 +10,7 @@ from butlerlab_drivers.replies import garbled, number, read_line
 
 
 class MiniCircuits:
-    """`module` is the switch type in a modular ZTM frame, whose model name does not tell it."""
+    """`module` is the switch type in a modular ZTM or RCM frame, whose model name does not tell it."""
 
     def __init__(self, link: Link, *, module: str = "SP4T") -> None:
         if not re.fullmatch(r"SP\d+T", module):
@@ -29,21 +29,27 @@ class MiniCircuits:
     def select(self, switch: str, way: int) -> None:
         if not re.fullmatch(r"[A-H]|\d{1,2}", switch):
             raise InstrumentError(f"a Mini-Circuits switch is named by a letter or a slot number, not {switch!r}.")
+        is_modular, is_rc = self._model.startswith(("ZTM", "RCM")), self._model.startswith("RC-")
+        if is_modular != switch.isdigit():
+            names = "slot numbers" if is_modular else "letters"
+            raise InstrumentError(
+                f"the {self._model} names its switches by {names}. Correct switch.inputs and outputs."
+            )
         index = ord(switch[0]) - ord("A")
         match = re.search(r"(\d*)(SP(?:\d+|D)T)", self._model)
-        count, kind = match.groups() if match and not self._model.startswith("ZTM") else ("", self._module)
+        count, kind = match.groups() if match and not is_modular else ("", self._module)
         if way > (2 if kind == "SPDT" else int(kind[2:-1])):
             raise InstrumentError(f"a {kind} switch has no way {way}. Correct `ways` in the bench file.")
         # The reply to a setting is not trusted: some models answer 2 to a good move. The read-back decides.
         if kind == "SPDT":
             self._ask(f"SET{switch}={way - 1}")
             actual = (self._number("SWPORT?") >> index & 1) + 1
-        elif kind == "SP4T" and self._model.startswith("RC") and self._firmware.upper()[:2] < "C8":
+        elif kind == "SP4T" and is_rc and self._firmware.upper()[:2] < "C8":
             others = self._number("SWPORT?") & ~(0xF << 4 * index)
             self._ask(f"SETP={others | 1 << (way - 1 + 4 * index)}")
             actual = (self._number("SWPORT?") >> 4 * index & 0xF).bit_length()
         else:
-            if self._model.startswith("RC") and not re.search(r"H$", self._model):
+            if is_rc and not re.search(r"H$", self._model):
                 header = f"{kind}{switch}:STATE"
             else:
                 header = f":{kind}:STATE" if count == "1" else f":{kind}:{switch}:STATE"

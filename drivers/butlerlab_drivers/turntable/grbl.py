@@ -1,8 +1,8 @@
-"""GRBL 1.1 and grblHAL, with one millimetre taken as one degree.
+"""GRBL 1.1, grblHAL and FluidNC, with one millimetre taken as one degree.
 
 Moves are jogs in the machine frame: a jog can be cancelled without a reset, and a work offset left in the
-EEPROM does not shift it. Zero is a G92 offset, which the controller forgets together with its position.
-The driver never homes and never writes a setting.
+EEPROM does not shift it. Zero is a G92 offset, which a restart voids. The driver never homes and never writes a
+setting. Nor does it send an empty line, which would run a jog that was cut short.
 """
 
 from __future__ import annotations
@@ -15,6 +15,10 @@ from butlerlab_drivers.interfaces import Link, TableInfo, TableStatus
 from butlerlab_drivers.replies import garbled, number, read_line
 
 _STATUS = re.compile(r"<(\w+)(?::\d+)?\|([MW])Pos:([-\d.,]+)[^<>]*>")
+_RESTARTED = re.compile(r"Grbl.*help|\[MSG:INFO: FluidNC v")
+"""FluidNC's owner can change its banner, but not its start-up message."""
+_SLOWEST_STEPS_S = 30.5
+"""Below this, the step timer of GRBL on an Arduino overflows."""
 _REMEDY = {
     "error:15": "the move is beyond its soft limits. Set $20=0, and give the cable limits in the bench file",
     "error:20": "it does not know the command. GRBL 1.1 or later is needed",
@@ -46,22 +50,27 @@ class Grbl:
                 self._report()
                 return self._info
         self._link.reopen()
-        with contextlib.suppress(LinkError):  # boards with native USB or a network port send no banner
-            for _ in range(100):
-                if b"Grbl" in self._link.read_until(b"\n", self._boot_s):
-                    self._lost = "the controller restarted when its port was reopened" if self._info else ""
-                    break
+        if self._await_banner(self._boot_s):  # boards with native USB or a network port send none
+            self._lost = "the controller restarted when its port was reopened" if self._info else ""
         self._make_ready()
-        version = next((line for line in self._command("$I") if line.startswith("[VER:")), "")
-        settings = dict(line.split("=", 1) for line in self._command("$$") if "=" in line)
+        about = self._command("$I")
+        version = next((line for line in about if line.startswith("[VER:")), "")
+        is_fluidnc, is_hal = "FluidNC" in version, any("grblHAL" in line for line in about)
+        listed = self._command("$$") + (self._command("$/report_inches") if is_fluidnc else [])
+        settings = dict(line.split("=", 1) for line in listed if "=" in line)
         steps, rate, acceleration = (number(settings.get(f"${n + self._index}", "")) for n in (100, 110, 120))
         if min(steps, rate, acceleration) <= 0:
             raise InstrumentError("GRBL's steps, rate and acceleration ($100, $110, $120) must be above zero.")
-        self._report_scale = 25.4 if settings.get("$13") == "1" else 1.0
+        in_inches = settings.get("$13") == "1" or settings.get("$/report_inches") == "true"
+        self._report_scale = 25.4 if in_inches else 1.0
         if not self._lost:
             self._command("G21G54")
         self._read_offsets()
-        self._info = TableInfo(f"GRBL {version[5:-1].strip(':')}", 1 / steps, True, rate / 60, acceleration)
+        if not self._lost and self._zero_deg and abs(self._report()[1]) < 0.5 / steps:
+            self._lost = "the controller has restarted, and kept a zero from before"  # grblHAL stores G92
+        slowest = None if is_fluidnc or is_hal else _SLOWEST_STEPS_S / steps
+        name = f"GRBL {version[5:-1].strip(':')}"
+        self._info = TableInfo(name, 1 / steps, True, rate / 60, acceleration, min_speed_deg_s=slowest)
         return self._info
 
     def status(self) -> TableStatus:
@@ -100,22 +109,30 @@ class Grbl:
             state = self._report()[0]
         except LinkError:
             state = "Hold"
-        if state == "Jog":
+        for _ in range(5000):
+            if state != "Jog":
+                break
             self.stop()
-            for _ in range(5000):
-                if (state := self._report()[0]) != "Jog":
-                    break
+            state = self._report()[0]
         if state not in ("Idle", "Alarm"):
             self._reset()
             lost = "the controller was held or locked, and had to be reset"
         self._lost = lost or self._lost
 
+    def _await_banner(self, timeout_s: float | None) -> bool:
+        """False if the line falls silent with no sign of a start."""
+        has_started = False
+        with contextlib.suppress(LinkError):
+            for _ in range(200):
+                line = self._link.read_until(b"\n", timeout_s)
+                if b"Grbl" in line:
+                    return True
+                has_started |= bool(_RESTARTED.search(line.decode("latin-1")))
+        return has_started
+
     def _reset(self) -> None:
         self._link.write(b"\x18")
-        for _ in range(100):
-            if b"Grbl" in self._link.read_until(b"\n"):
-                return
-        raise garbled("", "GRBL's banner")
+        self._await_banner(None)
 
     def _read_offsets(self) -> None:
         offsets = dict(line.strip("[]").split(":")[:2] for line in self._command("$#") if ":" in line)
@@ -125,7 +142,7 @@ class Grbl:
         return number([*values.split(","), "", ""][self._index]) * self._report_scale
 
     def _notice(self, line: str) -> None:
-        if "Grbl" in line and "help" in line:
+        if _RESTARTED.search(line):
             self._lost = "the controller restarted"
         elif alarm := re.search(r"ALARM:\d+", line):
             self._lost = f"the controller raised {alarm[0]} (1 is a limit switch, 3 a reset in motion)"

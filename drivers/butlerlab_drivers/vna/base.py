@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, replace
-from typing import ClassVar
+from typing import ClassVar, get_args
 
 import numpy as np
 from numpy.typing import NDArray
 
 from butlerlab_drivers.errors import InstrumentError, LinkError, TransientError
 from butlerlab_drivers.interfaces import Correction, Link, SweepSettings, SweepState, Term, VnaInfo
-from butlerlab_drivers.replies import flag, garbled, number, text
-from butlerlab_drivers.vna.scpi import Scpi
+from butlerlab_drivers.replies import decode_ascii, flag, garbled, number, text
+from butlerlab_drivers.vna.effects import Effect
+from butlerlab_drivers.vna.scpi import Block, Scpi
 
 _TOLERANCE = {"start_hz": 1.0, "stop_hz": 1.0, "points": 0.0, "power_dbm": 0.051, "averages": 0.0}
 
@@ -26,7 +27,7 @@ class ScpiVna(ABC):
     """A dialect gives its commands in the class attributes and in the abstract methods."""
 
     identity_pattern: ClassVar[str]
-    settings: ClassVar[Mapping[str, str]] = {
+    settings: Mapping[str, str] = {
         "start_hz": "SENS1:FREQ:STAR",
         "stop_hz": "SENS1:FREQ:STOP",
         "points": "SENS1:SWE:POIN",
@@ -35,27 +36,35 @@ class ScpiVna(ABC):
         "averages": "SENS1:AVER:COUN",
     }
     averaging_switch: ClassVar[str | None] = "SENS1:AVER"
-    linear_sweep: ClassVar[tuple[str, str]] = ("SENS1:SWE:TYPE", "LIN")
+    sweep_type: ClassVar[str | None] = "SENS1:SWE:TYPE"
     modes: ClassVar[Mapping[str, str]]
     """Settings that every measurement needs, as header: value."""
     also_restore: ClassVar[Sequence[str]] = ()
     """Headers that a measurement changes as a side effect."""
+    binary_format: ClassVar[Mapping[str, str]] = {"FORM": "REAL,64", "FORM:BORD": "SWAP"}
+    """Width and byte order, both always set, because the defaults differ between families. Empty for text."""
+    text_format: ClassVar[str] = "FORM ASC,0"
     axis_query: ClassVar[str | None]
     sweep_time_query: ClassVar[str | None] = "SENS1:SWE:TIME?"
     correction_query: ClassVar[str]
     error_query: ClassVar[str] = "SYST:ERR?"
-    after_sweep: ClassVar[Mapping[str, str]] = {}
-    """Queries, and the answers they must give, for a sweep to count."""
+    after_sweep: ClassVar[Mapping[str, tuple[str, str]]] = {}
+    """Queries; the answers that they must give for a sweep to count; and what another answer means."""
+    joins_queries: ClassVar[bool] = True
+    """Several queries may share a message."""
+    effects: ClassVar[Sequence[Effect]] = ()
+    trace_effects: ClassVar[Sequence[Effect]] = ()
+    """For families whose traces are the user's own."""
 
     def __init__(self, link: Link) -> None:
-        self._scpi = Scpi(link)
-        self._identity = ""
+        self._scpi = Scpi(link, self.error_query)
+        self._info = VnaInfo("", 2)
         self._restore: list[str] | None = None
         self._restore_traces: list[str] = []
         self._found: SweepState | None = None
         self._state: SweepState | None = None
         self._terms: list[Term] = []
-        self._watched: dict[str, str] = {}
+        self._watched: dict[str, tuple[str, str]] = {}
         self._unread = False
 
     @abstractmethod
@@ -71,72 +80,83 @@ class ScpiVna(ABC):
         """Commands that replace our traces by these."""
 
     @abstractmethod
-    def _trigger(self, averages: int) -> list[str]:
-        """Commands that clear the average and start all its sweeps, such that *OPC? waits for them."""
+    def _triggers(self, averages: int) -> list[list[str]]:
+        """Messages that clear the average and start all its sweeps, such that *OPC? waits for each."""
 
     @abstractmethod
-    def _fetch(self, index: int, term: Term) -> list[str]:
-        """Commands, ending in one query, that read a trace."""
+    def _select(self, term: Term) -> list[str]:
+        """Commands that make this term's trace the one that queries are about."""
+
+    @abstractmethod
+    def _data_query(self, term: Term) -> str: ...
 
     def _format(self) -> Mapping[str, str]:
-        """Width and byte order, both always set, because the defaults differ between families."""
-        return {"FORM": "REAL,64", "FORM:BORD": "SWAP"}
+        return self.binary_format
 
     def _modes(self) -> dict[str, str]:
         return {**self._format(), **self.modes}
 
-    def _vet(self, identity: str) -> None:  # noqa: B027 - most families accept every identity
-        """Refuse a version that cannot measure safely."""
+    def _vet(self) -> None:  # noqa: B027 - most families accept every identity
+        """Refuse a version or a mode that cannot measure safely."""
 
-    def _decode(self, reply: bytes) -> NDArray[np.float64]:
-        if len(reply) % 8:
-            raise garbled(reply, "64-bit numbers")
-        return np.frombuffer(reply, "<f8")
+    def _other_powers(self, sweep_type: str) -> Iterator[tuple[str, str | None]]:
+        """Sources that the power setting does not govern, each with its level, or None if that cannot be asked."""
+        return iter(())
 
-    def _correction(self, now: SweepState) -> Correction:
-        """For families that only say on or off: judge by how far the sweep is from the one we found."""
+    def _correction(self, term: Term | None, now: SweepState) -> Correction:
+        """Of the selected trace, or of the channel, while its correction is on.
+
+        Where a family does not say more, it is judged by how far the sweep is from the one that we found.
+        """
         found = (self._found or now).frequency_hz
-        if self._ask(self.correction_query)[0].upper() in ("0", "+0", "OFF", "NONE"):
-            return "off"
         if now.frequency_hz[0] < found[0] - 1 or now.frequency_hz[-1] > found[-1] + 1:
             return "extrapolated"
         return "on" if now.frequency_hz == found else "interpolated"
 
+    def _is_correcting(self) -> bool:
+        return flag(self._scpi.query(self.correction_query))
+
+    def _decode(self, reply: bytes, count: int | None = None) -> NDArray[np.float64]:
+        if not self._format():
+            return decode_ascii(reply)
+        if not isinstance(reply, Block) or len(reply) % 8 or count not in (None, len(reply) // 8):
+            raise garbled(reply, f"a binary block of {count or 'some'} 64-bit numbers")
+        return np.frombuffer(reply, "<f8")
+
     def connect(self) -> VnaInfo:
-        self._identity = self._scpi.identify()
-        self._vet(self._identity)
-        self._send([], tolerant=True)
-        return VnaInfo(self._identity, *self._limits())
+        self._info = replace(self._info, identity=self._scpi.identify())
+        self._scpi.errors()
+        self._vet()
+        self._info = VnaInfo(self._info.identity, *self._limits())
+        return self._info
 
     def state(self) -> SweepState:
-        # Asked first and alone, because in CW mode some families do not answer a query of the start frequency.
-        if not (kind := self._ask(f"{self.linear_sweep[0]}?")[0]).upper().startswith(("LIN", "LOG", "SEGM")):
-            raise InstrumentError(f"the VNA's sweep type is {kind}. Set up a frequency sweep on it, and calibrate.")
-        put_back = self._snapshot(list(self._format()))
-        self._send([f"{header} {value}" for header, value in self._format().items()])
-        state = self._read_state()
-        self._send(put_back)
+        sweep_type = self._sweep_type()
+        put_back = self._settings_now(list(self._format()))
+        self._scpi.send(*(f"{header} {value}" for header, value in self._format().items()))
+        state = self._read_state(sweep_type)
+        self._scpi.send(*put_back)
         return state
 
+    def snapshot(self) -> list[str]:
+        """Everything that `configure` may change, as the commands that would set it."""
+        return self._settings_now(self._headers()) + self._define_traces([]) + self._trace_restore()
+
     def configure(self, settings: SweepSettings, terms: Sequence[Term]) -> SweepState:
-        modes = self._modes()
         if self._restore is None:
             self._found = self.state()
-            headers = [self.linear_sweep[0], *self.settings.values(), self.averaging_switch, *modes]
-            # A start above the present stop drags the stop along, so the start is set again after it.
-            headers += [self.settings["start_hz"], *self.also_restore]
-            self._restore, self._restore_traces = self._snapshot([h for h in headers if h]), self._trace_restore()
+            self._restore, self._restore_traces = self._settings_now(self._headers()), self._trace_restore()
         assert self._found is not None
         settings = replace(settings, averages=settings.averages or self._found.averages)
         wanted = {name: value for name, value in asdict(settings).items() if value is not None}
-        commands = [" ".join(self.linear_sweep)] if wanted.keys() & {"start_hz", "stop_hz", "points"} else []
+        for name in wanted.keys() - self.settings.keys():
+            raise InstrumentError(f"this VNA's {name} cannot be set from the PC. Leave it out of [sweep].")
+        is_new_grid = self.sweep_type and wanted.keys() & {"start_hz", "stop_hz", "points"}
+        commands = [f"{self.sweep_type} LIN"] if is_new_grid else []
         commands += [f"{self.settings[name]} {value:.12g}" for name, value in wanted.items()]
         if self.averaging_switch:
             commands.append(f"{self.averaging_switch} {'ON' if wanted['averages'] > 1 else 'OFF'}")
-        # The power goes down before `modes` turns the source on.
-        self._send(commands + [f"{header} {value}" for header, value in modes.items()] + self._define_traces(terms))
-        self._terms, self._unread = list(terms), False
-        self._state = self._read_state()
+        self._scpi.send(*commands)
         actual = self._read_settings()
         for name, tolerance in _TOLERANCE.items():
             if name in wanted and abs(actual[name] - wanted[name]) > tolerance:
@@ -144,8 +164,13 @@ class ScpiVna(ABC):
                     f"the VNA set {name} to {actual[name]:.10g} instead of {wanted[name]:.10g}. "
                     "Choose a value that this model supports."
                 )
+        # Only now, with the power known to be down, do the modes turn the source on.
+        self._scpi.send(*(f"{header} {value}" for header, value in self._modes().items()), *self._define_traces(terms))
+        self._terms, self._unread = list(terms), False
+        self._state = self._read_state(self._sweep_type())
         watched = [f"{header}?" for header in self.settings.values()] + [self.correction_query]
-        self._watched = {**dict(zip(watched, self._ask(*watched), strict=True)), **self.after_sweep}
+        self._watched = {query: (self._scpi.query(query), "it was changed during the run") for query in watched}
+        self._watched |= self.after_sweep
         return self._state
 
     def sweep(self) -> None:
@@ -153,123 +178,153 @@ class ScpiVna(ABC):
         ports = max(max(term) for term in self._terms)
         patience_s = self._scpi.link.timeout_s + 2 * self._state.sweep_time_s * self._state.averages * ports
         self._unread = False
-        (reply,) = self._scpi.ask(*self._trigger(self._state.averages), "*OPC?", timeout_s=patience_s)
-        if not flag(reply):
-            raise garbled(reply, "1 from *OPC?")
+        for commands in self._triggers(self._state.averages):
+            reply = text(self._scpi.explained([*commands, "*OPC?"], patience_s)[0])
+            if not flag(reply):
+                raise garbled(reply, "1 from *OPC?")
         self._unread = True
 
     def read(self) -> NDArray[np.complex128]:
         if not self._unread or self._state is None:
             raise InstrumentError("there is no new sweep to read; call sweep() first")
         self._unread = False
-        fetch = [command for index, term in enumerate(self._terms) for command in self._fetch(index, term)]
-        *replies, error = self._scpi.exchange([*fetch, *self._watched, self.error_query])
-        if self._is_error(text(error)):
-            raise TransientError(f"the VNA reported {text(error)} during a sweep")
-        for (query, expected), reply in zip(self._watched.items(), replies[len(self._terms) :], strict=True):
-            if text(reply) != expected:
-                raise TransientError(f"the VNA answers {text(reply)} to {query}, where it should answer {expected}")
-        traces = [self._decode(reply) for reply in replies[: len(self._terms)]]
-        for trace in traces:
-            if len(trace) != 2 * len(self._state.frequency_hz) or not np.all(np.abs(trace) < 1e6) or not trace.any():
-                raise LinkError("the VNA sent a trace that is empty, of the wrong length or not numbers")
-        return np.stack([trace[0::2] + 1j * trace[1::2] for trace in traces], axis=1)
+        replies = self._fetch()
+        self._check_sweep()
+        return self._traces([self._decode(reply, 2 * len(self._state.frequency_hz)) for reply in replies])
+
+    def read_as_text(self) -> NDArray[np.complex128] | None:
+        """The last sweep once more, in ASCII. None if that is how it is always read."""
+        if not self._format():
+            return None
+        self._scpi.send(self.text_format)
+        try:
+            return self._traces([decode_ascii(reply) for reply in self._fetch()])
+        finally:
+            self._scpi.send(*(f"{header} {value}" for header, value in self._format().items()))
 
     def close(self) -> None:
         try:
             if self._restore is not None:
-                self._send([], tolerant=True)
-                # Only what differs is set: a segmented sweep, for one, refuses its own number of points.
-                now = self._snapshot([command.split(" ")[0] for command in self._restore])
-                changed = [command for command in self._restore if command not in now]
-                self._send(self._define_traces([]) + changed + self._restore_traces)
-                self._restore = None
+                self._put_back(self._restore)
+                self._restore, self._terms = None, []
         finally:
             self._scpi.link.close()
 
-    def _ask(self, *commands: str) -> list[str]:
-        return self._scpi.ask(*commands)
+    def _put_back(self, settings: Sequence[str]) -> None:
+        """Only what differs is set: a segmented sweep, for one, refuses its own number of points."""
+        self._scpi.errors()
+        now = self._settings_now([command.split(" ")[0] for command in settings])
+        refusals = []
+        for command in self._define_traces([]) + [c for c in settings if c not in now] + self._restore_traces:
+            try:
+                self._scpi.send(command)
+            except LinkError:
+                raise
+            except TransientError as error:
+                refusals.append(error)
+        if refusals:
+            raise refusals[0]
 
-    def _snapshot(self, headers: Sequence[str]) -> list[str]:
-        values = self._ask(*(f"{header}?" for header in headers)) if headers else []
-        return [f"{header} {value}" for header, value in zip(headers, values, strict=True)]
+    def _headers(self) -> list[str]:
+        # A start above the present stop drags the stop along, so the start is set again after it.
+        headers = [self.sweep_type, *self.settings.values(), self.averaging_switch, *self._modes()]
+        return [header for header in [*headers, self.settings["start_hz"], *self.also_restore] if header]
 
-    def _is_error(self, reply: str) -> bool:
-        return number(reply.split(",")[0]) != 0
+    def _settings_now(self, headers: Sequence[str]) -> list[str]:
+        return [f"{header} {self._scpi.query(f'{header}?')}" for header in headers]
 
-    def _send(self, commands: Sequence[str], *, tolerant: bool = False) -> None:
-        """Send settings and empty the error queue, which may be long."""
-        if commands:
-            self._scpi.exchange(commands)
-        errors: list[str] = []
-        while len(errors) < 200 and self._is_error(reply := self._ask(self.error_query)[0]):
-            errors.append(reply)
-        if errors and not tolerant:
-            raise TransientError(f"the VNA refused a setting: {errors[0]}. Check the sweep against its limits")
+    def _fetch(self) -> list[bytes]:
+        """A message for each trace, since an output queue that overfills is thrown away."""
+        return [self._scpi.explained([*self._select(term), self._data_query(term)])[0] for term in self._terms]
+
+    def _traces(self, values: Sequence[NDArray[np.float64]]) -> NDArray[np.complex128]:
+        assert self._state is not None
+        for trace in values:
+            if len(trace) != 2 * len(self._state.frequency_hz) or not np.all(np.abs(trace) < 1e6) or not trace.any():
+                raise TransientError(
+                    f"the answer to {self._data_query(self._terms[0])} is empty, of the wrong length or not numbers"
+                )
+        return np.stack([trace[0::2] + 1j * trace[1::2] for trace in values], axis=1)
+
+    def _check_sweep(self) -> None:
+        """Where each query takes a message of its own, a scan of one trace asks for errors alone."""
+        watched = self._watched if self.joins_queries or len(self._terms) > 1 else {}
+        queries = [*watched, self.error_query]
+        if self.joins_queries:
+            *replies, error = map(text, self._scpi.explained(queries))
+        else:
+            *replies, error = map(self._scpi.query, queries)
+        if self._scpi.is_error(error):
+            raise TransientError(f"the VNA answered {error} to {self.error_query} after a sweep")
+        for (query, (expected, meaning)), reply in zip(watched.items(), replies, strict=True):
+            if reply != expected:
+                raise TransientError(f"the VNA answers {reply} to {query}, and not {expected}: {meaning}")
+
+    def _sweep_type(self) -> str:
+        """Asked first, because in CW mode some families do not answer a query of the start frequency."""
+        kind = self._scpi.query(f"{self.sweep_type}?").upper() if self.sweep_type else "LIN"
+        if not kind.startswith(("LIN", "LOG", "SEGM", "FSEGM")):
+            raise InstrumentError(f"the VNA's sweep type is {kind}. Set up a frequency sweep on it, and calibrate.")
+        return kind
 
     def _read_settings(self) -> dict[str, float]:
-        replies = self._ask(*(f"{header}?" for header in self.settings.values()))
-        values = dict(zip(self.settings, map(number, replies), strict=True))
-        if self.averaging_switch and not flag(self._ask(f"{self.averaging_switch}?")[0]):
+        values = {name: number(self._scpi.query(f"{header}?")) for name, header in self.settings.items()}
+        if self.averaging_switch and not flag(self._scpi.query(f"{self.averaging_switch}?")):
             values["averages"] = 1
         return values
 
-    def _read_state(self) -> SweepState:
-        values = self._read_settings()
-        if self.axis_query:
-            axis = self._decode(self._scpi.exchange([self.axis_query])[0])
+    def _read_axis(self, values: Mapping[str, float], sweep_type: str) -> NDArray[np.float64]:
+        ends_hz, points = (values["start_hz"], values["stop_hz"]), int(values["points"])
+        if not self.axis_query:
+            return np.linspace(*ends_hz, points)
+        has_segments = "SEGM" in sweep_type
+        axis = self._decode(self._scpi.explained([self.axis_query])[0], None if has_segments else points)
+        if has_segments or points == 1:
+            is_sane = len(axis) > 0 and bool(np.all((axis >= 1) & (axis < 1e13)))
         else:
-            axis = np.linspace(values["start_hz"], values["stop_hz"], int(values["points"]))
-        if not (len(axis) and np.all((axis >= 0) & (axis < 1e13))):
-            raise LinkError("the VNA sent a frequency axis that makes no sense")
+            is_sane = len(axis) == points and np.allclose(axis[[0, -1]], ends_hz, rtol=1e-6)
+        if not is_sane:
+            raise TransientError(f"the answer to {self.axis_query} is not the sweep's frequencies")
+        return axis
+
+    def _read_state(self, sweep_type: str) -> SweepState:
+        values = self._read_settings()
+        axis = self._read_axis(values, sweep_type)
         if self.sweep_time_query:
-            sweep_time_s = number(self._ask(self.sweep_time_query)[0])
+            sweep_time_s = number(self._scpi.query(self.sweep_time_query))
         else:
             sweep_time_s = 1.25 * len(axis) / max(values["if_bandwidth_hz"], 1.0)
-        state = SweepState(
-            tuple(axis.tolist()),
-            values["if_bandwidth_hz"],
-            values["power_dbm"],
-            int(values["averages"]),
-            sweep_time_s,
-            "off",
+        bandwidth_hz, averages = values["if_bandwidth_hz"], int(values["averages"])
+        state = SweepState(tuple(axis.tolist()), bandwidth_hz, values.get("power_dbm"), averages, sweep_time_s, "off")
+        powers = dict(self._other_powers(sweep_type))
+        state = replace(
+            state,
+            other_powers_dbm={name: number(level) for name, level in powers.items() if level is not None},
+            unasked=tuple(f"the power of {name}" for name, level in powers.items() if level is None),
         )
-        return replace(state, correction=self._correction(state))
+        return self._with_terms(state)
 
+    def _with_terms(self, state: SweepState) -> SweepState:
+        """A calibration may cover some terms only, and each trace may have settings of its own."""
+        is_correcting = self._is_correcting()
+        corrections: dict[str, Correction] = {}
+        answers = dict(self._ask_effects(self.effects, ""))
+        for term in self._terms:
+            self._scpi.send(*self._select(term))
+            corrections[parameter(term)] = self._correction(term, state) if is_correcting else "off"
+            answers |= self._ask_effects(self.trace_effects, f" on the trace of {parameter(term)}")
+        of_channel: Correction = self._correction(None, state) if is_correcting and not self._terms else "off"
+        return replace(
+            state,
+            correction=max(corrections.values(), key=get_args(Correction).index, default=of_channel),
+            term_corrections=corrections,
+            processing=tuple(name for name, is_on in answers.items() if is_on),
+            unasked=state.unasked + tuple(name for name, is_on in answers.items() if is_on is None),
+        )
 
-def decode_ascii(reply: bytes) -> NDArray[np.float64]:
-    try:
-        return np.array(reply.translate(None, b"[]").split(b","), dtype=np.float64)
-    except ValueError:
-        raise garbled(reply, "a list of numbers") from None
-
-
-class NamedTraceVna(ScpiVna):
-    """A family whose traces have names, so that ours stand beside the user's and go away afterwards."""
-
-    catalogue_query: ClassVar[str]
-    define_command: ClassVar[str]
-    _PREFIX = "butlerlab_"
-
-    def _name(self, term: Term) -> str:
-        return self._PREFIX + parameter(term)
-
-    def _trace_names(self) -> list[str]:
-        fields = self._ask(self.catalogue_query)[0].strip("'\"").split(",")
-        return fields[0::2] if len(fields) > 1 else []
-
-    def _trace_restore(self) -> list[str]:
-        name = self._ask("CALC1:PAR:SEL?")[0].strip("'\"") if self._trace_names() else ""
-        quoted = name.replace("'", "''")
-        return [f"CALC1:PAR:SEL '{quoted}'"] if name and not name.startswith(self._PREFIX) else []
-
-    def _define_traces(self, terms: Sequence[Term]) -> list[str]:
-        ours = [name for name in self._trace_names() if name.startswith(self._PREFIX) and name.isidentifier()]
-        return [f"CALC1:PAR:DEL '{name}'" for name in ours] + [
-            command
-            for term in terms
-            for command in (
-                f"{self.define_command} '{self._name(term)}','{parameter(term)}'",
-                f"CALC1:PAR:SEL '{self._name(term)}'",
-            )
-        ]
+    def _ask_effects(self, effects: Sequence[Effect], where: str) -> Iterator[tuple[str, bool | None]]:
+        ports = sorted({port for term in self._terms for port in term}) or [1, 2]
+        for effect in effects:
+            for port in ports if "{port}" in effect.name else ports[:1]:
+                reply = effect.query and self._scpi.optional(effect.query.format(port=port))
+                yield effect.name.format(port=port) + where, effect.is_on(reply) if reply else None

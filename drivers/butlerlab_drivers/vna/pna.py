@@ -2,11 +2,18 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Iterator
+from dataclasses import replace
 from types import MappingProxyType
 
 from butlerlab_drivers.interfaces import Correction, SweepState, Term
-from butlerlab_drivers.replies import flag, number
-from butlerlab_drivers.vna.base import NamedTraceVna
+from butlerlab_drivers.replies import flag, number, version
+from butlerlab_drivers.vna.effects import EXTENSION, FIXTURE, IMPEDANCE
+from butlerlab_drivers.vna.named import NamedTraceVna
+
+# The firmware that brought each, from Keysight's history of programming commands.
+_AVERAGE_MODE, _INDICATOR, _CAPABILITIES = (8, 35), (9, 22), (10, 40)
 
 
 class Pna(NamedTraceVna):
@@ -15,27 +22,48 @@ class Pna(NamedTraceVna):
     also_restore = ("SENS1:SWE:GRO:COUN", "SENS1:CORR")
     axis_query = "SENS1:X?"
     correction_query = "SENS1:CORR?"
-    after_sweep = MappingProxyType({"SENS1:SWE:MODE?": "HOLD"})
+    after_sweep = MappingProxyType({"SENS1:SWE:MODE?": ("HOLD", "the sweep had not ended")})
+    effects = (EXTENSION, FIXTURE, replace(IMPEDANCE, query="SENS:CORR:IMP:INP:MAGN?"))
     catalogue_query = "CALC1:PAR:CAT:EXT?"
     define_command = "CALC1:PAR:EXT"
+    channels_query = "SYST:CHAN:CAT?"
+
+    def _has(self, firmware: tuple[int, int]) -> bool:
+        return version(self._info.identity) >= firmware
 
     def _limits(self) -> tuple[int, float | None, float | None]:
-        ports, low, high = self._ask("SYST:CAP:HARD:PORT:COUN?", "SYST:CAP:FREQ:MIN?", "SYST:CAP:FREQ:MAX?")
-        return int(number(ports)), number(low), number(high)
+        if not self._has(_CAPABILITIES):
+            ports = set(re.findall(r"Port (\d)", self._scpi.optional("SOUR1:CAT?") or ""))
+            return max(len(ports), 2), None, None
+        count, low, high = (
+            number(self._scpi.query(f"SYST:CAP:{what}?")) for what in ("HARD:PORT:COUN", "FREQ:MIN", "FREQ:MAX")
+        )
+        return int(count), low, high
 
-    def _trigger(self, averages: int) -> list[str]:
+    def _modes(self) -> dict[str, str]:
+        modes = super()._modes()
+        if not self._has(_AVERAGE_MODE):
+            del modes["SENS1:AVER:MODE"]
+        return modes
+
+    def _triggers(self, averages: int) -> list[list[str]]:
         if averages == 1:
-            return ["SENS1:SWE:MODE SING"]
-        return ["SENS1:AVER:CLE", f"SENS1:SWE:GRO:COUN {averages}", "SENS1:SWE:MODE GRO"]
+            return [["SENS1:SWE:MODE SING"]]
+        return [["SENS1:AVER:CLE", f"SENS1:SWE:GRO:COUN {averages}", "SENS1:SWE:MODE GRO"]]
 
-    def _fetch(self, index: int, term: Term) -> list[str]:
-        return [f"CALC1:PAR:SEL '{self._name(term)}'", "CALC1:DATA? SDATA"]
+    def _data_query(self, term: Term) -> str:
+        return "CALC1:DATA? SDATA"
 
-    def _correction(self, now: SweepState) -> Correction:
-        if not flag(self._ask(self.correction_query)[0]):
-            return "off"
-        # A calibration of ports 1 and 2 leaves the channel "on" and S43 uncorrected, so each trace is asked.
-        marks = {self._ask(f"CALC1:PAR:SEL '{self._name(t)}'", "CALC1:CORR:IND?")[0].strip('"') for t in self._terms}
-        if marks & {"NONE", "INV"}:
-            return "off"
-        return "on" if marks <= {"MAST"} else "interpolated"
+    def _other_powers(self, sweep_type: str) -> Iterator[tuple[str, str | None]]:
+        if not flag(self._scpi.optional("SOUR1:POW:COUP?") or "0"):
+            for port in range(2, self._info.ports + 1):
+                yield f"port {port}", self._scpi.optional(f"SOUR1:POW{port}?")
+        yield from super()._other_powers(sweep_type)
+
+    def _correction(self, term: Term | None, now: SweepState) -> Correction:
+        if term is None:
+            return "on"
+        if not self._has(_INDICATOR):
+            return super()._correction(term, now) if flag(self._scpi.optional("CALC1:CORR?") or "1") else "off"
+        mark = self._scpi.query("CALC1:CORR:IND?").strip('"')
+        return "off" if mark in ("NONE", "INV") else "on" if mark == "MAST" else "interpolated"

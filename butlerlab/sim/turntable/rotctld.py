@@ -1,0 +1,56 @@
+"""Hamlib's rotctld, in front of a rotator that reads its angle from a sensor."""
+
+from __future__ import annotations
+
+import re
+
+from butlerlab.sim.server import Device
+from butlerlab.sim.turntable.mechanism import top_rates
+from butlerlab.sim.world import World
+
+
+class Rotctld(Device):
+    limits_deg = (-180.0, 450.0)
+
+    def __init__(self, world: World) -> None:
+        super().__init__(world)
+        self._table = world.table
+        self.elevation_deg = 10.0
+
+    def inject(self, fault: str) -> None:
+        if fault != "reset":
+            super().inject(fault)
+        self._table.restart()
+
+    def handle(self, message: bytes) -> bytes:
+        line = message.decode("latin-1").strip()
+        if line == "\\dump_state":
+            low, high = self.limits_deg
+            rest = "min_el=0.000000\nmax_el=90.000000\nsouth_zero=0\nrot_type=AzEl\ndone\n"
+            return f"1\n1\nmin_az={low:f}\nmax_az={high:f}\n{rest}".encode()
+        name, fields, code = self._obey(line.removeprefix("+"))
+        if line.startswith("+"):
+            lines = [name, *(f"{key}: {value}" for key, value in fields.items()), f"RPRT {code}"]
+        else:
+            lines = [*fields.values()] or [f"RPRT {code}"]
+        return "".join(f"{line}\n" for line in lines).encode()
+
+    def _obey(self, command: str) -> tuple[str, dict[str, str], int]:
+        if command == "_":
+            return "get_info:", {"Info": "SIMULATED rotator"}, 0
+        if command == "p":
+            self._table.poll()
+            return (
+                "get_pos:",
+                {"Azimuth": f"{self._table.counter_deg:.2f}", "Elevation": f"{self.elevation_deg:.2f}"},
+                0,
+            )
+        if command == "S":
+            self._table.brake()
+            return "stop:", {}, 0
+        match = re.fullmatch(r"P (-?\d+\.?\d*) (-?\d+\.?\d*)", command)
+        if not match or not self.limits_deg[0] <= float(match[1]) <= self.limits_deg[1]:
+            return f"set_pos:{command[1:]}", {}, -1
+        self.elevation_deg = float(match[2])
+        self._table.move(float(match[1]), *top_rates(self.world.clock))
+        return f"set_pos:{command[1:]}", {}, 0
