@@ -169,6 +169,8 @@ class PathSet(Recording):
     connections: tuple[Connection, ...]
     matings: int = 2
     """How many connector matings can differ between two paths of one port, for each path."""
+    receiver_match: float = 0.0
+    """The receiving lead's reflection, if a calibration has measured it and could not remove it."""
 
 
 @dataclass(frozen=True)

@@ -71,7 +71,7 @@ def test_a_wrong_laminate_is_a_shifted_centre_and_gets_no_trim():
             {},
             "cable-length",
             ["H1-H3", "H1-H4"],
-            "H1-H3 cable lags by 151.9°, as if 15.0 mm too long",
+            "H1-H3 cable lags by 152.0°, as if 15.0 mm too long",
         ),
     ],
 )

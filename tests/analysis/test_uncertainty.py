@@ -38,6 +38,7 @@ def test_paths_measured_with_noise_connectors_and_drift(tmp_path, switch):
     frames = []
     for seed in range(40 if IS_LONG else 8):
         tables = {"sweep": {"power_dbm": -40 if switch == "none" else -28}, "guards": {"manual_drift_check": True}}
+        tables["uncertainty"] = {"load_db": 25, "leakage_db": 70, "residual_db": 42}  # as the simulated bench has them
         with simulated(
             realism="real",
             pad_db=6 if switch != "none" else 0,

@@ -125,3 +125,10 @@ def test_a_raw_vna_that_measures_one_way(tmp_path, switch):
 def test_check_recommends_pads(calibrated):
     bench = calibrated[0].bench
     assert "pads" in bl.check(bench)[-1].remedy and not bl.check(changed(bench, uncertainty={"pad_db": 6}))[-1].remedy
+
+
+def test_a_pocket_vnas_poor_second_port_is_not_taken_for_a_loose_connector(tmp_path):
+    with simulated(vna="litevna", switch="none", turntable="none", realism="real") as sim:
+        cal = bl.measure_cal(sim.bench, tmp_path / "cal", yes=True, **QUIET)
+        result = bl.measure_paths(sim.bench, tmp_path / "paths", cal=cal, yes=True, **QUIET).analysis
+    assert codes(result) == {"calibrated"}

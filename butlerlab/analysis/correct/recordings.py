@@ -87,6 +87,8 @@ def corrected(data: Dataset, design: Design, notes: list[Finding]) -> Corrected:
         if paths.connections:
             paths, own = correct_paths(paths, calibration, design, data.uncertainty, notes)
             conditions.append(own)
+            if own.correction == "enhanced response":
+                paths = replace(paths, receiver_match=own.receiver.size)
         if paths.is_vna_corrected is False and not calibration:
             doubts = ("match",) if paths.thru else ("gain", "match")
             message = f"Nothing corrects the VNA's own errors, so {' and '.join(doubts)} cannot pass. Use --cal."

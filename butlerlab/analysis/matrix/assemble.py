@@ -106,13 +106,15 @@ def _one_set(design: Design, paths: PathSet, axis: Floats, stated: UncertaintySe
                 before, now = s[:, term[0], term[1]], values[:, row, column]
                 has_phase[term] &= sweep.has_phase[row, column]
                 gap = float(rms(before - now if has_phase[term] else np.abs(before) - np.abs(now)))
-                if row == column:
+                # The receiving lead's reflection comes back through the unit, with another phase on each path.
+                passed = np.nan_to_num(rms(np.delete(values[:, :, column], row, axis=1)))
+                if row == column and gap > _REFLECTIONS_AGREE + 2 * paths.receiver_match * passed**2:
                     disagreeing[connection.ports[row]] = max(gap, disagreeing.get(connection.ports[row], 0.0))
                 further[term].append(now)
                 is_worse = np.abs(now) > np.nan_to_num(np.abs(before), nan=-1) + _SAME_READING
                 s[:, term[0], term[1]] = np.where(is_worse | ~has_gain[term], now, before)
                 has_gain[term] = True
-    if odd := [f"{label} (by {gap:.2f})" for label, gap in disagreeing.items() if gap > _REFLECTIONS_AGREE]:
+    if odd := [f"{label} (by {gap:.2f})" for label, gap in disagreeing.items()]:
         message = (
             f"The reflection at {some(odd)} differs between sweeps, and the worst reading counts. "
             "Look for a loose connector, or a poor or missing load."

@@ -327,7 +327,6 @@ def _slopes(allowed: Tolerances, reading: Reading) -> Evidence:
         if freedom >= 3:
             sigma_deg = _SLOPE_CAUTION * math.sqrt(np.sum((half @ (unexplained @ values)) ** 2) / freedom)
         covariance += max(sigma_deg, _LEAST_SLOPE_DEG) ** 2 * half @ shape @ half
-    covariance += reading.bench_slope_deg**2 * _measured(np.ones_like(reading.slope_deg))[np.ix_(known, known)]
     return Evidence.of("slope_deg", values, patterns, covariance, int(ports.any(axis=0).sum()))
 
 

@@ -17,6 +17,8 @@ _MOST_POINTS = 401
 _WIDEST_WINDOW = 0.1
 _WINDOW_DB = 0.25
 """The window ends where the paths' gains have moved apart by this much (RMS): reflections then bend the phases."""
+_RIPPLE_REACH = 2 * math.sqrt(2)
+"""From crest to trough of a ripple, over its RMS."""
 _LEAST_SPAN = 0.005
 _DEAD_DB = 10.0
 
@@ -87,8 +89,6 @@ class Reading:
     sigma_db: Floats
     sigma_deg: Floats
     slope_sigma_deg: float
-    bench_slope_deg: float
-    """What the bench's ripple may add to a slope. Over a narrow window, it looks like a straight line."""
     delay_deg: float
     """The lag of the common delay at this frequency; NaN if the points are too far apart to tell."""
     dead: Flags
@@ -110,13 +110,16 @@ class Reading:
         return not np.isnan(self.gain_db).all()
 
 
-def _window(x: Floats, gain_db: Floats, nearest: int) -> slice:
-    """The points around the nearest over which the unit keeps its character; at least its neighbours."""
+def _window(x: Floats, gain_db: Floats, nearest: int, bench_db: float) -> slice:
+    """The points around the nearest over which the unit keeps its character; at least its neighbours.
+
+    The bench's own ripple must not end it: over less than a period, that looks like a cable's slope.
+    """
     moved = (gain_db - gain_db[nearest]).reshape(len(x), -1)
     apart_db = np.nan_to_num(rms(moved - mean_known(moved, 1)[:, None], 1))
     noise_db = float(np.median(np.abs(np.diff(apart_db)))) if len(x) > 20 else 0.0
     floor_db = min(np.delete(apart_db, nearest).min(), 10 * noise_db) if len(x) > 20 else 0.0
-    outside = (apart_db > _WINDOW_DB + 2 * floor_db) | (np.abs(x) > _WIDEST_WINDOW)
+    outside = (apart_db > max(_WINDOW_DB, _RIPPLE_REACH * bench_db) + 2 * floor_db) | (np.abs(x) > _WIDEST_WINDOW)
     reach = np.abs(x[outside]).min(initial=np.inf)
     inside = np.flatnonzero(np.abs(x) < reach)
     first, last = inside.min(initial=nearest), inside.max(initial=nearest)
@@ -154,7 +157,8 @@ def read(terms: Terms, frequency_hz: float, ideal_db: Floats) -> Reading:
     dead = dead_paths(loss_db)
     paths = np.where(dead, UNKNOWN, terms.paths)
     gain_db = np.where(terms.has_gain, db(paths), np.nan)
-    window = _window(x, gain_db, nearest)
+    sigma = np.nan_to_num(terms.sigma[nearest])
+    window = _window(x, gain_db, nearest, float(db(math.e) * rms(sigma.real)))
     x, phased = x[window], np.where(terms.has_phase, paths[window], UNKNOWN)
 
     # Unwrap each path against what all paths do, which may be most of a turn from one point to the next.
@@ -167,7 +171,6 @@ def read(terms: Terms, frequency_hz: float, ideal_db: Floats) -> Reading:
 
     is_fine = len(x) > 1 and np.diff(x).max() < 0.02 and np.abs(common).max() < math.pi / 2
     worst_back = max_known(np.abs(np.concatenate([back.reshape(len(back), -1) for back in terms.backs], axis=1)), 1)
-    sigma = np.nan_to_num(terms.sigma[nearest])
     return Reading(
         frequency_hz,
         gain.value + level_db,
@@ -176,7 +179,6 @@ def read(terms: Terms, frequency_hz: float, ideal_db: Floats) -> Reading:
         np.hypot(db(math.e) * sigma.real, gain.scatter),
         np.hypot(np.degrees(sigma.imag), phase.scatter),
         phase.bend / max(float(np.std(x)), _LEAST_SPAN),
-        math.degrees(rms(sigma.imag)) / max(float(np.ptp(x)), _LEAST_SPAN),
         -math.degrees(common.sum()) / float(np.ptp(x)) if is_fine else math.nan,
         dead,
         float(loss_db[dead].min() - np.nanmedian(loss_db[~dead])) if dead.any() else math.nan,
