@@ -23,7 +23,10 @@ _TRIGGER_S, _FETCH_S, _MOVE_S = 0.002, 0.004, 0.008
 
 @dataclass(frozen=True)
 class Forecast:
-    """Durations include the return to zero and leave out the operator. `continuous_s` is None where no scan in motion is possible."""
+    """Durations include the return to zero and leave out the operator.
+
+    `continuous_s` is None where no scan in motion is possible.
+    """
 
     kind: str
     sweeps: int

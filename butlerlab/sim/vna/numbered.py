@@ -191,6 +191,7 @@ class FieldFox(_Numbered):
                 "INITiate[:IMMediate]": lambda _: self.trigger(self.averaged_sweeps("average mode")),
                 "SENSe:CORRection?": lambda _: "1",
                 "SENSe:CORRection:USER?": lambda _: str(int(self.values["correction"])),
+                "SENSe:CORRection:COLLect:METHod:TYPE?": lambda _: "SOLT2" if self.corrects((2, 1)) else "SOLT1",
                 "SENSe:SWEep:MTIMe?": lambda _: f"{self.pass_s():+.11E}",
             }
         )

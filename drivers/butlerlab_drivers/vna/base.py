@@ -113,6 +113,10 @@ class ScpiVna(ABC):
             return "extrapolated"
         return "on" if now.frequency_hz == found else "interpolated"
 
+    def _covers(self, term: Term) -> bool | None:
+        """Whether the calibration corrects the selected trace; None if that cannot be asked."""
+        return True
+
     def _is_correcting(self) -> bool:
         return flag(self._scpi.query(self.correction_query))
 
@@ -311,7 +315,10 @@ class ScpiVna(ABC):
         answers = dict(self._ask_effects(self.effects, ""))
         for term in self._terms:
             self._scpi.send(*self._select(term))
-            corrections[parameter(term)] = self._correction(term, state) if is_correcting else "off"
+            is_covered = is_correcting and self._covers(term)
+            corrections[parameter(term)] = "off" if is_covered is False else self._correction(term, state)
+            if is_covered is None:
+                answers["which terms the calibration covers"] = None
             answers |= self._ask_effects(self.trace_effects, f" on the trace of {parameter(term)}")
         of_channel: Correction = self._correction(None, state) if is_correcting and not self._terms else "off"
         return replace(

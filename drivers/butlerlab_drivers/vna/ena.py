@@ -9,12 +9,10 @@ from types import MappingProxyType
 from typing import ClassVar
 
 from butlerlab_drivers.errors import InstrumentError
-from butlerlab_drivers.interfaces import Correction, SweepState, Term
+from butlerlab_drivers.interfaces import SweepState, Term
 from butlerlab_drivers.replies import flag, number
 from butlerlab_drivers.vna.effects import EXTENSION, FIXTURE, IMPEDANCE, OF_A_TRACE, Effect
-from butlerlab_drivers.vna.numbered import NumberedTraceVna
-
-_ONE_PORT = ("SOLT1", "RESPO", "RESPS")
+from butlerlab_drivers.vna.numbered import NumberedTraceVna, method_covers
 
 
 class Ena(NumberedTraceVna):
@@ -37,12 +35,9 @@ class Ena(NumberedTraceVna):
     def _data_query(self, term: Term) -> str:
         return "CALC1:DATA:SDAT?"
 
-    def _correction(self, term: Term | None, now: SweepState) -> Correction:
-        if term is not None:
-            kind = self._scpi.query(f"SENS1:CORR:TYPE{self._terms.index(term) + 1}?").strip('"').upper()
-            if not kind or kind.startswith("NONE") or (term[0] != term[1] and kind.startswith(_ONE_PORT)):
-                return "off"
-        return super()._correction(term, now)
+    def _covers(self, term: Term) -> bool | None:
+        kind = self._scpi.optional(f"SENS1:CORR:TYPE{self._terms.index(term) + 1}?")
+        return None if kind is None else method_covers(kind, term)
 
     def _other_powers(self, sweep_type: str) -> Iterator[tuple[str, str | None]]:
         ask = self._scpi.optional

@@ -8,7 +8,7 @@ from types import MappingProxyType
 from butlerlab_drivers.errors import InstrumentError
 from butlerlab_drivers.interfaces import Term, VnaInfo
 from butlerlab_drivers.vna.effects import EXTENSION, IMPEDANCE, OF_A_TRACE
-from butlerlab_drivers.vna.numbered import NumberedTraceVna
+from butlerlab_drivers.vna.numbered import NumberedTraceVna, method_covers
 
 
 class FieldFox(NumberedTraceVna):
@@ -40,6 +40,10 @@ class FieldFox(NumberedTraceVna):
 
     def _limits(self) -> tuple[int, float | None, float | None]:
         return 2, None, None
+
+    def _covers(self, term: Term) -> bool | None:
+        method = self._scpi.optional("SENS:CORR:COLL:METH:TYPE?")
+        return None if method is None else method_covers(method, term)
 
     def _triggers(self, averages: int) -> list[list[str]]:
         return [["INIT:IMM"]]

@@ -9,6 +9,14 @@ from butlerlab_drivers.interfaces import Term
 from butlerlab_drivers.replies import number
 from butlerlab_drivers.vna.base import ScpiVna, parameter
 
+_ONE_PORT = ("SOLT1", "QCAL1", "RESPO", "RESPS", "OPEN", "SHOR")
+
+
+def method_covers(reply: str, term: Term) -> bool:
+    """From the name of a calibration's method, such as SOLT2,1,2."""
+    method = reply.strip('"').upper()
+    return bool(method) and not method.startswith("NONE") and (term[0] == term[1] or not method.startswith(_ONE_PORT))
+
 
 class NumberedTraceVna(ScpiVna):
     calculate: ClassVar[str] = "CALC1"

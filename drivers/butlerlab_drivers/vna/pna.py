@@ -60,10 +60,12 @@ class Pna(NamedTraceVna):
                 yield f"port {port}", self._scpi.optional(f"SOUR1:POW{port}?")
         yield from super()._other_powers(sweep_type)
 
+    def _covers(self, term: Term) -> bool | None:
+        reply = "1" if self._has(_INDICATOR) else self._scpi.optional("CALC1:CORR?")
+        return None if reply is None else flag(reply)
+
     def _correction(self, term: Term | None, now: SweepState) -> Correction:
-        if term is None:
-            return "on"
-        if not self._has(_INDICATOR):
-            return super()._correction(term, now) if flag(self._scpi.optional("CALC1:CORR?") or "1") else "off"
+        if term is None or not self._has(_INDICATOR):
+            return super()._correction(term, now)
         mark = self._scpi.query("CALC1:CORR:IND?").strip('"')
         return "off" if mark in ("NONE", "INV") else "on" if mark == "MAST" else "interpolated"

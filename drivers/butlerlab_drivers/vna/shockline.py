@@ -47,6 +47,9 @@ class ShockLine(NumberedTraceVna):
             for port in range(2 if channel == 1 else 1, self._info.ports + 1):
                 yield f"port {port} in channel {channel}", self._scpi.optional(f"SOUR{channel}:POW:PORT{port}?")
 
+    def _covers(self, term: Term) -> bool | None:
+        return None
+
     def _triggers(self, averages: int) -> list[list[str]]:
         return [["TRIG:SING"]]
 
