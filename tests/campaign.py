@@ -130,6 +130,12 @@ def plant(sim, rng, fault, kind, action=None):
         "kill": action,
         **dict.fromkeys(("stall", "slip", "limit"), lambda: setattr(table, "next_fault", fault)),
     }
+
+    def restart():
+        table.is_unhurried = True  # or a move that is stopped at once would already be over
+        sim.servers["turntable"].device.inject("reset")
+
+    actions["reset"] = restart
     if fault == "slip":  # before the first angle, a slip only moves the zero, and no measurement can show that
         actions[fault] = lambda: setattr(table, "next_fault", fault if sim.world.sweeps else "")
     arm = functools.partial(sim.servers[name].schedule, actions.get(fault, fault), after=rng.randrange(busy[name]))
@@ -167,7 +173,7 @@ def operator_of(sim):
 def repair(sim):
     for server in sim.servers.values():
         server.heal()
-    sim.world.table.next_fault = ""
+    sim.world.table.next_fault, sim.world.table.is_unhurried = "", False
     sim.servers["switch"].device.contacts.stuck = sim.world.welded = False
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, TypeVar
 
@@ -11,18 +11,12 @@ import numpy as np
 import pandas as pd
 
 from butlerlab.analysis import recognition, verdict
-from butlerlab.analysis.beams import attribution, levels
-from butlerlab.analysis.beams.stages import (
-    Beam,
-    beam_table,
-    computed_beams,
-    measured_beam,
-    synthesized_beams,
-    without_side_lobes_as_peaks,
-)
+from butlerlab.analysis.beams import levels
+from butlerlab.analysis.beams.stages import Beam, beam_table
+from butlerlab.analysis.beams.survey import Survey, cut_table, survey
 from butlerlab.analysis.correct import recordings
 from butlerlab.analysis.correct.conditions import worst
-from butlerlab.analysis.correct.scans import CorrectedScan, correct_scan
+from butlerlab.analysis.correct.scans import correct_scan, located
 from butlerlab.analysis.holding import band_in_use, hold
 from butlerlab.analysis.matrix import bands
 from butlerlab.analysis.matrix.assemble import assemble, path_indices
@@ -37,7 +31,7 @@ from butlerlab.model.data import Dataset, Finding, Matrix, PathSet, Recording, S
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
 from butlerlab.model.limits import BEAM_LIMITS, FIGURE_OF
-from butlerlab.model.units import UNKNOWN, Floats, db, format_frequency, max_known
+from butlerlab.model.units import UNKNOWN, Floats, db, format_frequency
 
 R = TypeVar("R", bound=Recording)
 
@@ -110,34 +104,11 @@ def _assemble(
     return matrix
 
 
-def _beams(
-    data: Dataset,
-    now: PathFigures,
-    matrix: Matrix | None,
-    scans: Mapping[str, CorrectedScan],
-    options: Options,
-    notes: list[Finding],
+def _at_level(
+    data: Dataset, found: Survey, now: PathFigures, has_paths: bool, options: Options, notes: list[Finding]
 ) -> tuple[list[Beam], list[Beam]]:
-    """The beams at every step that the data allows, and the elements' own patterns."""
-    design, frequency_hz = now.design, float(now.frequency_hz[0])
-    measured = {
-        kind: [
-            measured_beam(scan, label, frequency_hz, design.sector_deg if label in design.ports else None)
-            for label in scan.patterns
-        ]
-        for kind, scan in scans.items()
-    }
-    own = measured.get("beams", [])
-    fits_design = matrix is not None or any(beam.port in design.ports for beam in own)
-    beams = computed_beams(design, frequency_hz, now) if fits_design else []
-    if matrix and "elements" in scans:
-        beams += synthesized_beams(now, matrix, scans["elements"], options.array, notes)
-    beams += own
-    if any(scan and scan.labels for scan in (data.beams, data.elements)):  # only a run is sure to be of this design
-        beams = without_side_lobes_as_peaks(beams, notes)
-    if "beams" in scans:
-        notes += levels.check_range(design, frequency_hz, data.chamber, scans["beams"])
-    elements = [replace(beam, source="element") for beam in measured.get("elements", [])]
+    """The beams and the elements."""
+    design, frequency_hz, beams, elements = now.design, float(now.frequency_hz[0]), found.beams, found.elements
     if options.levels == "relative":
         return beams, elements
     substitution = None
@@ -147,28 +118,10 @@ def _beams(
         raise InputError(
             "gain by substitution needs both the reference antenna's sweep and its --reference-gain table."
         )
-    offset_db = levels.to_dbi(frequency_hz, substitution, data.chamber, notes) if scans else 0.0
+    offset_db = levels.to_dbi(frequency_hz, substitution, data.chamber, notes) if data.beams or data.elements else 0.0
     return (
-        levels.at_level(beams, options.levels, offset_db, design, now if matrix else None),
+        levels.at_level(beams, options.levels, offset_db, design, now if has_paths else None),
         levels.at_level(elements, "dbi", offset_db, design, None),
-    )
-
-
-def _cuts(beams: Sequence[Beam], relative: bool) -> pd.DataFrame:
-    frames = []
-    for beam in beams:
-        # A beam whose peak is unknown is shown against the highest of its kind.
-        peers = [b for b in beams if b.source == beam.source] if math.isnan(beam.metrics["peak_db"]) else [beam]
-        level_db = db(beam.field) - relative * max(float(max_known(db(peer.field))) for peer in peers)
-        frames.append(
-            pd.DataFrame(
-                {"port": beam.port, "source": beam.source, "azimuth_deg": beam.azimuth_deg, "level_db": level_db}
-            )
-        )
-    return (
-        pd.concat(frames, ignore_index=True)
-        if frames
-        else pd.DataFrame(columns=["port", "source", "azimuth_deg", "level_db"])
     )
 
 
@@ -211,6 +164,8 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
     scanned = {kind: _dated(scan, frequency_hz) for kind in ("beams", "elements") if (scan := getattr(data, kind))}
     scans = {kind: correct_scan(kind, scan, options.gate, frequency_hz, notes) for kind, scan in scanned.items()}
     scans = {kind: scan for kind, scan in scans.items() if scan.patterns}
+    if stated_hz:
+        scans = located(scans, stated_hz, data.chamber.range_m, notes)
     if options.gate and not scans:
         notes.append(Finding("gate-declined", "Nothing was gated: gating applies to patterns, and there are none."))
     if data.thru and not (sets or scanned):
@@ -223,11 +178,11 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
     now = PathFigures.of(design, matrix or _nothing(design, frequency_hz), frequency_hz)
     band = PathFigures.of(design, matrix, matrix.sweep.frequency_hz) if matrix else None
     trimming = trim(now, holding.diagnosis) if holding.diagnosis and not holding.is_shifted else Trim.none()
-    beams, elements = _beams(data, now, matrix, scans, options, notes)
-    shares = attribution.attribute(beams)
-    notes += holding.findings + attribution.check_directions(beams)
+    notes += holding.findings
+    surveyed = survey(data, now, matrix, scans, options, notes)
+    beams, elements = _at_level(data, surveyed, now, matrix is not None, options, notes)
     if holding.diagnosis:
-        notes += attribution.explain(shares)
+        notes += surveyed.causes
 
     bounds = _bounds(data, options, bool(data.paths), data.beams is not None)
     doubts = frozenset(figure for note in notes for figure in note.doubts)
@@ -275,7 +230,8 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
         return_loss=return_loss.dropna().reset_index(drop=True),
         isolation=pd.DataFrame({"pair": pairs, "isolation_db": isolation_db[0]}).dropna().reset_index(drop=True),
         beams=beam_table(beams),
-        attribution=shares,
+        attribution=surveyed.shares,
+        feeds=surveyed.feeds,
         trim=trimming.table,
         steps=steps,
         bandwidths=widths,
@@ -290,6 +246,7 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
             "correction": worst(corrected.conditions).correction if corrected.conditions else None,
             "idle_removed": any(conditions.is_idle_removed for conditions in corrected.conditions),
             "gates_ns": {kind: [s.gate.start_s * 1e9, s.gate.stop_s * 1e9] for kind, s in scans.items() if s.gate},
+            "axis_offset_mm": {kind: (1000 * s.centre.place_m).tolist() for kind, s in scans.items() if s.centre},
             "levels": options.levels,
             "conjugate": options.conjugate,
             "design_centre_hz": design.frequency if holding.name else None,
@@ -298,6 +255,7 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
         },
         assignment=dict(data.assignment),
         sources=tuple(data.sources),
-        cuts=_cuts([*beams, *elements], options.levels == "relative"),
+        cuts=cut_table([*beams, *elements], is_relative=options.levels == "relative", is_filled=False),
+        curves=cut_table([*beams, *elements], is_relative=options.levels == "relative", is_filled=True),
         _detail=Detail(design, frequency_hz, matrix.certain() if matrix else None, band, scans, limits),
     )

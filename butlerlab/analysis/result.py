@@ -85,6 +85,9 @@ class Analysis:
     bandwidths: pd.DataFrame = field(default_factory=pd.DataFrame)
     budget: pd.DataFrame = field(default_factory=pd.DataFrame)
     remedies: pd.DataFrame = field(default_factory=pd.DataFrame)
+    feeds: pd.DataFrame = field(default_factory=pd.DataFrame)
+    curves: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """As `cuts`, but filled in between the measured angles wherever their harmonics allow."""
 
     @property
     def band(self) -> pd.DataFrame:
@@ -115,7 +118,7 @@ class Analysis:
         return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=names)
 
     def to_json(self) -> str:
-        values = {name: value for name, value in vars(self).items() if name not in ("cuts", "_detail")}
+        values = {name: value for name, value in vars(self).items() if name not in ("cuts", "curves", "_detail")}
         return json.dumps(
             to_plain(values | {"findings": [asdict(f) for f in self.findings]}), indent=1, allow_nan=False
         )

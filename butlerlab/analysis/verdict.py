@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from butlerlab.analysis.beams.array_factor import array_factor, fine_azimuths
+from butlerlab.analysis.beams.measured import bare_beam
 from butlerlab.analysis.beams.metrics import METRICS, Sector, beam_metrics, in_sector
 from butlerlab.analysis.beams.stages import Beam
 from butlerlab.analysis.correct.scans import CorrectedScan
@@ -88,7 +89,7 @@ class Judge:
             angles = patterns[label].azimuth_deg
             for row in np.flatnonzero((frequency_hz >= trusted[0]) & (frequency_hz <= trusted[-1])):
                 at_hz = float(frequency_hz[row])
-                values[row, column] = beam_metrics(angles, db(scan.at(label, at_hz)), design.sector_deg)[metric]
+                values[row, column] = bare_beam(scan, label, at_hz, design.sector_deg)[0].metrics[metric]
                 if metric == "peak_deg":
                     ideal = array_factor(design, fine, weights=design.weights[column], frequency_hz=at_hz)
                     values[row, column] = abs(wrap_deg(values[row, column] - beam_metrics(fine, db(ideal))[metric]))

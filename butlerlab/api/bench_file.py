@@ -8,7 +8,6 @@ from os import PathLike
 from pathlib import Path
 
 import jinja2
-from serial.tools import list_ports
 
 from butlerlab.model.errors import InputError
 from butlerlab.model.units import format_frequency
@@ -24,7 +23,12 @@ _ROTCTLD = "socket://127.0.0.1:4533"
 
 def serial_ports() -> dict[str, str]:
     """Those that the system lists, with their descriptions; the USB ones first. None is opened."""
-    found = sorted(list_ports.comports(), key=lambda port: (port.vid is None, port.device))
+    try:
+        from serial.tools import list_ports  # here, since it fails to load where the system cannot list ports
+
+        found = sorted(list_ports.comports(), key=lambda port: (port.vid is None, port.device))
+    except (ImportError, AttributeError, OSError):
+        return {}
     return {port.device: port.description for port in found}
 
 

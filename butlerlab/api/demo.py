@@ -13,11 +13,11 @@ from butlerlab.api.simulating import simulate
 from butlerlab.model.bench import Bench
 from butlerlab.storage.run_writer import require_empty
 
-# A unit with one cable a little long, in a room with an echo, so that the report has something to explain.
+# A unit with one cable a little long, in a room with echoes, so that the report has something to explain.
 _BENCH = {
     "simulation": {
         "cable_mm": {"Ant2": 1.6},
-        "echoes": [{"level_db": -20}],
+        "chamber": "real",
         "connector_deg": 0.2,
         "realism": "real",
         "pad_db": 6,
@@ -37,8 +37,9 @@ def demo(out: str | PathLike[str]) -> Analysis:
     require_empty(folder)
     with simulate(Bench.from_dict(_BENCH)) as bench:
         thru = measure_thru(bench, folder / "thru", report=False)
-        for name, measure in (("paths", measure_paths), ("pattern", measure_pattern), ("elements", measure_elements)):
-            measure(bench, folder / name, thru=thru, serial="DEMO-1", report=False)
+        measure_paths(bench, folder / "paths", thru=thru, serial="DEMO-1", report=False)
+        for name, measure in (("pattern", measure_pattern), ("elements", measure_elements)):
+            measure(bench, folder / name, thru=thru, step_deg="auto", serial="DEMO-1", report=False)
     result = analyze(folder, gate="auto")
     write_pictures(result, folder)
     return result

@@ -53,7 +53,7 @@ def _write_tables(result: Analysis, folder: Path) -> None:
     tables = {"paths": result.band, "pattern": result.patterns}
     tables |= {
         name: getattr(result, name)
-        for name in ("beams", "attribution", "trim", "limits", "steps", "bandwidths", "budget")
+        for name in ("beams", "attribution", "trim", "limits", "steps", "bandwidths", "budget", "feeds")
     }
     for name, table in tables.items():
         if len(table):

@@ -20,6 +20,7 @@ from butlerlab.measure.checkup import Check, check_bench
 from butlerlab.measure.forecast import Forecast, forecast
 from butlerlab.measure.operator import Progress, Prompt
 from butlerlab.measure.plan import SCANS, Plan, angle_grid
+from butlerlab.measure.sampling import automatic_step_deg
 from butlerlab.model.bench import Bench
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
@@ -104,7 +105,7 @@ def _plan(
     design: Design,
     *,
     isolation: bool = False,
-    step_deg: float = 5.0,
+    step_deg: float | str = 5.0,
     start_deg: float | None = None,
     stop_deg: float | None = None,
     continuous: bool = False,
@@ -122,6 +123,12 @@ def _plan(
         raise InputError(
             'a scan needs a turntable. Add [turntable] to the bench file, with model = "grbl" and port = "COM3".'
         )
+    auto_step = step_deg == "auto"
+    if auto_step:
+        step_deg = automatic_step_deg(design, bench, has_series=start_deg is None and not continuous)
+    elif isinstance(step_deg, str):
+        raise InputError(f"the step must be a number of degrees or auto, not {step_deg!r}.")
+    assert not isinstance(step_deg, str)
     table_deg, azimuth_deg = angle_grid(bench.turntable, step_deg, start_deg, stop_deg)
     return Plan(
         kind,
@@ -131,6 +138,7 @@ def _plan(
         step_deg=step_deg,
         table_deg=table_deg,
         azimuth_deg=azimuth_deg,
+        auto_step=auto_step,
         calibrated=calibrated,
     )
 
@@ -213,13 +221,16 @@ def measure_pattern(
     *,
     thru: Place | None = None,
     cal: Place | None = None,
-    step_deg: float = 5.0,
+    step_deg: float | str = 5.0,
     start_deg: float | None = None,
     stop_deg: float | None = None,
     continuous: bool = False,
     **options: Unpack[Common],
 ) -> Run:
-    """Measure every beam against azimuth: the full circle, or from `start_deg` counter-clockwise to `stop_deg`."""
+    """Measure every beam against azimuth: the full circle, or from `start_deg` counter-clockwise to `stop_deg`.
+
+    `step_deg="auto"` takes as few angles as the pattern's harmonics allow.
+    """
     return _measure(
         "pattern",
         bench,
@@ -240,7 +251,7 @@ def measure_elements(
     *,
     thru: Place | None = None,
     cal: Place | None = None,
-    step_deg: float = 5.0,
+    step_deg: float | str = 5.0,
     start_deg: float | None = None,
     stop_deg: float | None = None,
     continuous: bool = False,
@@ -296,7 +307,7 @@ def dry_run(
     thru: Place | None = None,
     cal: Place | None = None,
     isolation: bool = False,
-    step_deg: float = 5.0,
+    step_deg: float | str = 5.0,
     start_deg: float | None = None,
     stop_deg: float | None = None,
     continuous: bool = False,

@@ -40,6 +40,13 @@ def _unused_name(stem: str, suffix: str = "") -> Path:
     return next(path for name in itertools.chain([stem], numbered) if not (path := Path(name + suffix)).exists())
 
 
+def _number_or_word(text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return str(text).lower()
+
+
 def _conclude(run: "butlerlab.Run") -> None:
     from butlerlab.cli import show
 
@@ -112,7 +119,7 @@ def simulate(
     centre: Centre = None,
     spacing: Spacing = None,
     unit: Annotated[str | None, Option(help="typical, ideal, or circuit to build it part by part.")] = None,
-    real: Annotated[bool, Option("--real", help="With mismatch and leakage; the default is an ideal bench.")] = False,
+    real: Annotated[bool, Option("--real", help="With mismatch, leakage and a room; else all is ideal.")] = False,
     matrix: Annotated[Path | None, Option(metavar="FILE", help="Simulate this measured matrix.")] = None,
     time_scale: Annotated[
         float | None, Option(help="0 is instant (the default), 1 real time, 5 five times faster.")
@@ -139,7 +146,7 @@ def simulate(
     settings = {key: value for key, value in given.items() if value is not None}
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if real:
-        settings["realism"] = "real"
+        settings |= {"realism": "real", "chamber": "real"}
     with (
         butlerlab.simulate(bench, design=design, write_bench=write_bench, centre=centre, spacing=spacing, **settings),
         contextlib.suppress(KeyboardInterrupt),
@@ -185,7 +192,7 @@ def measure(
     turn_round: Annotated[bool, Option("--turn-round", help="paths: both ways, on a VNA that measures one.")] = False,
     serial: Annotated[str | None, Option(help="The unit's serial number.")] = None,
     isolation: Annotated[bool, Option("--isolation", help="paths: also between ports, and between antennas.")] = False,
-    step: Annotated[float | None, Option(metavar="DEG", help="Scans: the angle step. [default: 5]")] = None,
+    step: Annotated[str | None, Option(metavar="DEG|auto", help="Scans: the angle step. [default: 5]")] = None,
     start: Annotated[
         float | None, Option(metavar="DEG", help="Scans: the first azimuth, if not the full circle.")
     ] = None,
@@ -205,7 +212,7 @@ def measure(
     """
     from butlerlab.cli import show
 
-    given = {"thru": thru, "cal": cal, "step_deg": step, "start_deg": start, "stop_deg": stop}
+    given = {"thru": thru, "cal": cal, "step_deg": _number_or_word(step), "start_deg": start, "stop_deg": stop}
     flags = {"isolation": isolation, "turn_round": turn_round, "continuous": continuous}
     how: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     how |= {key: True for key, is_set in flags.items() if is_set}

@@ -6,7 +6,7 @@ import itertools
 import math
 import statistics
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,6 +19,7 @@ from butlerlab.measure.plan import Step, first_point
 from butlerlab.measure.rig import Reading
 from butlerlab.measure.session import Session
 from butlerlab.measure.stepped import Stepper, stuck_switch
+from butlerlab.model.data import Track
 from butlerlab.model.units import azimuth_deg
 
 _POLL_S = 0.18  # GRBL's advice is at most about five reports a second
@@ -56,7 +57,7 @@ def scan(session: Session, stepper: Stepper, setup: Sequence[Step]) -> bool:
     if not stepper.take([step for step in first if step.key not in session.journal.sweeps]):
         return False
     elsewhere = session.done - (len(setup) - len(left := missing(session, setup)))
-    beams = [replace(step, table_deg=None, azimuth_deg=None) for step in first]
+    beams = beams_of(setup)
     pace = None
     for attempt in range(plan.bench.guards.retries + 1):
         angles = np.array(list(dict.fromkeys(step.table_deg for step in left)))
@@ -64,7 +65,7 @@ def scan(session: Session, stepper: Stepper, setup: Sequence[Step]) -> bool:
         if not (sectors := [sector for sector in sectors if len(sector) >= _SHORTEST_SECTOR]):
             break
         pace = pace or Pace.of(
-            plan.step_deg, _time_sweep(session, beams), len(beams), axis.speed_deg_s, axis.acceleration_deg_s2
+            plan.step_deg, sweep_s(session, beams), len(beams), axis.speed_deg_s, axis.acceleration_deg_s2
         )
         if pace.speed_deg_s < (slowest := axis.info.min_speed_deg_s or 0):
             log.warning(
@@ -76,7 +77,7 @@ def scan(session: Session, stepper: Stepper, setup: Sequence[Step]) -> bool:
         for sector in sectors:
             if attempt:
                 session.warn("retry", f"a gap from {sector[0]:g}° to {sector[-1]:g}° on the table; measuring it again")
-            _Pass(session, beams, pace).run(float(sector[0]), float(sector[-1]))
+            Pass(session, beams, pace).out(float(sector[0]), float(sector[-1]))
         session.done = elsewhere + len(setup) - len(left := missing(session, setup))
         pace = Pace.of(
             plan.step_deg,
@@ -89,58 +90,108 @@ def scan(session: Session, stepper: Stepper, setup: Sequence[Step]) -> bool:
     return stepper.take(left)
 
 
-def _time_sweep(session: Session, beams: Sequence[Step]) -> float:
+def beams_of(setup: Sequence[Step]) -> list[Step]:
+    """One step for each beam, wherever the table is."""
+    return [replace(step, table_deg=None, azimuth_deg=None) for step in first_point(setup)]
+
+
+def sweep_s(session: Session, beams: Sequence[Step]) -> float:
     """Do at rest what a pass does, and time it from trigger to trigger."""
-    triggers = []
-    for step, following in itertools.islice(itertools.pairwise(itertools.cycle(beams)), 5):
-        reading = session.rig.sweep(step, following, session.rig.axis.read)
-        session.store("check", replace(step, key="timing"), reading)
-        triggers.append(reading.window_s[0])
-    return statistics.median(np.diff(triggers).tolist())
+    if session.sweep_s is None:
+        triggers = []
+        for step, following in itertools.islice(itertools.pairwise(itertools.cycle(beams)), 5):
+            reading = session.rig.sweep(step, following, session.rig.axis.read)
+            session.store("check", replace(step, key="timing"), reading)
+            triggers.append(reading.window_s[0])
+        session.sweep_s = statistics.median(np.diff(triggers).tolist())
+    return session.sweep_s
 
 
-class _Pass:
+class Pass:
+    """One steady move, with the beams swept in turn."""
+
     def __init__(self, session: Session, beams: Sequence[Step], pace: Pace) -> None:
         self._session, self._beams, self._pace, self._axis = session, beams, pace, session.rig.axis
         self._number = max(session.journal.passes, default=0) + 1
-        self._velocity = pace.speed_deg_s * self._axis.settings.sign
-        self._epoch_s = self._moved_s = self._start_deg = 0.0
+        self._velocity = self._epoch_s = self._moved_s = 0.0
         self._latest = Readback(math.nan, True, (0.0, 0.0))
         self._before: Reading | None = None
         self._alike: list[str] = []
 
-    def run(self, first_deg: float, last_deg: float) -> None:
-        session, axis, table = self._session, self._axis, self._axis.settings
-        run_up = table.sign * self._pace.run_up_deg
-        start_deg, end_deg = (
-            round(min(max(a, table.min_deg), table.max_deg), 3) for a in (first_deg - run_up, last_deg + run_up)
-        )
-        session.rig.move(start_deg, approach=False)  # the run-up takes up the backlash
+    def _within_limits(self, angle_deg: float) -> float:
+        return round(min(max(angle_deg, self._axis.settings.min_deg), self._axis.settings.max_deg), 3)
+
+    def out(self, first_deg: float, last_deg: float) -> None:
+        """In the bench's direction, for the data."""
+        session, sign = self._session, self._axis.settings.sign
+        # The run-up takes up the backlash. A table that already stands a little before its start need not go there.
+        start_deg = self._within_limits(first_deg - sign * self._pace.run_up_deg)
+        if not 0 <= (start_deg - self._axis.angle_deg) * sign < session.plan.step_deg:
+            session.rig.move(start_deg, approach=False)
+        self._velocity = sign * self._pace.speed_deg_s
+        resolution_deg = self._axis.info.resolution_deg
         session.writer.log(
-            "pass", velocity_deg_s=self._velocity, resolution_deg=axis.info.resolution_deg, pass_number=self._number
+            "pass", velocity_deg_s=self._velocity, resolution_deg=resolution_deg, pass_number=self._number
         )
-        self._epoch_s = self._moved_s = time.perf_counter()
-        self._start_deg = axis.angle_deg
-        self._latest = Readback(axis.angle_deg, True, (self._epoch_s, self._epoch_s))
-        session.rig.attempt("turntable", lambda: axis.cruise(end_deg, self._pace.speed_deg_s))
-        deadline_s = self._epoch_s + 2 * abs(end_deg - start_deg) / self._pace.speed_deg_s + table.timeout_s
         done_before, angles = session.done, round(abs(last_deg - first_deg) / session.plan.step_deg) + 1
-        for index, (step, following) in enumerate(itertools.pairwise(itertools.cycle(self._beams))):
-            reading = session.rig.sweep(step, following, self._poll)
-            since_s = (sum(reading.window_s) - sum(self._latest.window_s)) / 2
-            about_deg = self._latest.angle_deg + self._velocity * since_s
-            passed = min(max(math.floor((about_deg - first_deg) * table.sign / session.plan.step_deg), 0), angles)
+        for index, (step, reading) in enumerate(
+            self._sweeps(self._within_limits(last_deg + sign * self._pace.run_up_deg))
+        ):
+            assert step.table_deg is not None
+            passed = min(max(math.floor((step.table_deg - first_deg) * sign / session.plan.step_deg), 0), angles)
             session.done = max(session.done, done_before + passed * len(self._beams))
             key = f"{step.ports[0]}_pass{self._number}_{index:06d}"
             self._check_switch(key, reading)
-            azimuth = float(azimuth_deg(table.offset_deg + table.azimuth_per_deg * about_deg))
-            placed = replace(step, key=key, table_deg=round(about_deg, 3), azimuth_deg=round(azimuth, 3))
-            session.store("sweep", placed, reading, window_s=self._relative(reading.window_s), pass_number=self._number)
+            window_s = self._relative(reading.window_s)
+            session.store("sweep", replace(step, key=key), reading, window_s=window_s, pass_number=self._number)
             session.report()
-            now, still_s = time.perf_counter(), self._latest.window_s[1] - self._moved_s
-            under_way = self._latest.angle_deg != self._start_deg
-            stopped = not self._latest.moving and (under_way or still_s > table.timeout_s / 4)
-            if stopped or still_s > table.timeout_s or now > deadline_s:
+
+    def back(self, first_deg: float) -> tuple[Track, ...]:
+        """The other way, as a check, to where the run-in to the first angle starts. Its passes count below zero."""
+        session, table = self._session, self._axis.settings
+        self._number = min([0, *session.journal.readbacks]) - 1
+        self._velocity = -table.sign * self._pace.speed_deg_s
+        taken: dict[Step, list[Reading]] = {beam: [] for beam in self._beams}
+        end_deg = self._within_limits(first_deg - table.sign * table.run_in_deg)
+        for index, (step, reading) in enumerate(self._sweeps(end_deg)):
+            key, window_s = f"{step.ports[0]}_back{-self._number}_{index:06d}", self._relative(reading.window_s)
+            session.store("check", replace(step, key=key), reading, window_s=window_s, pass_number=self._number)
+            taken[self._beams[index % len(self._beams)]].append(reading)
+        readbacks, state = np.array(session.journal.readbacks.get(self._number, [])).reshape(-1, 3), session.rig.state
+        return tuple(
+            Track(
+                beam.ports[0],
+                beam.leads,
+                session.rig.frequency_hz,
+                np.array([reading.s[:, 1, 0] for reading in readings]),
+                np.array([self._relative(reading.window_s) for reading in readings]),
+                readbacks,
+                self._velocity,
+                state.sweep_time_s,
+                state.averages,
+                self._axis.info.resolution_deg,
+            )
+            for beam, readings in taken.items()
+            if readings
+        )
+
+    def _sweeps(self, end_deg: float) -> Iterator[tuple[Step, Reading]]:
+        """Until the table stands again. Each step holds a rough angle."""
+        session, axis, table = self._session, self._axis, self._axis.settings
+        self._epoch_s = self._moved_s = time.perf_counter()
+        start_deg = axis.angle_deg
+        self._latest = Readback(start_deg, True, (self._epoch_s, self._epoch_s))
+        session.rig.attempt("turntable", lambda: axis.cruise(end_deg, self._pace.speed_deg_s))
+        deadline_s = self._epoch_s + 2 * abs(end_deg - start_deg) / self._pace.speed_deg_s + table.timeout_s
+        for step, following in itertools.pairwise(itertools.cycle(self._beams)):
+            reading = session.rig.sweep(step, following, self._poll)
+            since_s = (sum(reading.window_s) - sum(self._latest.window_s)) / 2
+            about_deg = self._latest.angle_deg + self._velocity * since_s
+            azimuth = float(azimuth_deg(table.offset_deg + table.azimuth_per_deg * about_deg))
+            yield replace(step, table_deg=round(about_deg, 3), azimuth_deg=round(azimuth, 3)), reading
+            still_s = self._latest.window_s[1] - self._moved_s
+            stopped = not self._latest.moving and (self._latest.angle_deg != start_deg or still_s > table.timeout_s / 4)
+            if stopped or still_s > table.timeout_s or time.perf_counter() > deadline_s:
                 break
         session.rig.attempt("turntable", axis.halt)
 

@@ -93,6 +93,7 @@ class Plan:
     """It is corrected by a calibration on the PC."""
     one_way: bool = False
     turn_round: bool = False
+    auto_step: bool = False
 
     @property
     def labels(self) -> tuple[str, ...]:

@@ -33,6 +33,7 @@ class Rig:
         self.plan, self._bench, self._instruments = plan, plan.bench, instruments
         self.on_retry: Callable[[str], None] = log.warning
         self._vna: Vna = instruments.drivers["vna"]
+        self.is_timed: bool = instruments.info["vna"].is_timed
         self._using = "vna"
         self._ways: dict[str, int] = {}
         self._switched_s = 0.0

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from butlerlab._version import __version__
-from butlerlab.measure import calibrating, continuous, verify, zeroing
+from butlerlab.measure import calibrating, continuous, sampling, verify, zeroing
 from butlerlab.measure.axis import STILL_TURNING
 from butlerlab.measure.fitting import fit_to_table, fit_to_vna
 from butlerlab.measure.instruments import Failure, Instruments, log, opened
@@ -43,6 +43,7 @@ _PLANNED = (
     "calibrated",
     "one_way",
     "turn_round",
+    "auto_step",
 )
 
 
@@ -248,9 +249,13 @@ def _take_all(session: Session, stepper: Stepper) -> bool:
                 taken = stepper.take(setup if redo else continuous.missing(session, setup))
             if taken and plan.closes(setup):
                 verify.closing_check(session, setup)
+            if taken and turning and sampling.refine(session):
+                return _take_all(session, stepper)
         index, redo = index + 1, False
     if plan.bench.guards.manual_drift_check and plan.kind == "paths" and len(setups[0]) == 1:
         verify.closing_check(session, setups[0])
+    if turning and not todo and sampling.refine(session):
+        return _take_all(session, stepper)
     return not continuous.missing(session, plan.steps)
 
 

@@ -31,11 +31,22 @@ class Session:
         self.accept_change = False
         self.done = 0
         """How many of the plan's steps are in hand."""
+        self.sweep_s: float | None = None
+        """From one trigger to the next in a continuous pass, once that has been timed."""
         self._operator, self._on_progress, self._simulated = operator, on_progress, simulated
         self._wiring: Wiring = ()
         self._pace: tuple[float, int] | None = None
         self._shown = int(np.abs(rig.frequency_hz - self.plan.design.frequency).argmin())
         rig.on_retry = lambda message: self.warn("retry", message)
+
+    def replan(self, plan: Plan) -> None:
+        """Go on with a finer grid, which holds the angles of the old one."""
+        grid = {
+            "steps": len(plan.steps),
+            **{key: getattr(plan, key) for key in ("step_deg", "table_deg", "azimuth_deg")},
+        }
+        self.writer.write_manifest(self.reader.manifest | {"plan": self.reader.plan | grid})
+        self.plan, self.reader = plan, RunReader(self.writer.folder, self.journal)
 
     def ask(self, prompt: Prompt) -> str:
         asked_s = time.perf_counter()
@@ -83,12 +94,16 @@ class Session:
         rate = (done - self._pace[1]) / max(now - self._pace[0], 1e-9)
         self._on_progress(Progress(self.plan.kind, done, total, (total - done) / rate if rate > 0 else None))
 
-    def measure_again(self, steps: Sequence[Step], before: Complexes) -> tuple[bool, float, complex]:
-        """Repeat sweeps as a check: whether they agree with `before`, the change in dB, and the log of the ratio."""
+    def sweep_again(self, steps: Sequence[Step]) -> Complexes:
+        """Repeat sweeps as a check. Returns their transmissions, shaped (frequency, trace)."""
         traces = []
         for step, following in zip(steps, [*steps[1:], None], strict=True):
             reading = self.rig.sweep(step, following)
             self.store("check", step, reading)
             traces.append(guards.transmissions(reading.s))
-        change_db, ratio = guards.compare(self.rig.frequency_hz, before, np.hstack(traces))
-        return change_db <= self.plan.bench.guards.max_change_db, change_db, ratio
+        return np.hstack(traces)
+
+    def measure_again(self, steps: Sequence[Step], before: Complexes) -> tuple[bool, float]:
+        """Whether they agree with `before`, and the change in dB."""
+        change_db = guards.compare(self.rig.frequency_hz, before, self.sweep_again(steps))[0]
+        return change_db <= self.plan.bench.guards.max_change_db, change_db

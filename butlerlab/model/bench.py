@@ -62,6 +62,7 @@ class TurntableSettings(InstrumentSettings):
     tolerance_deg: Positive = 0.05
     direction: Literal["positive", "negative"] = "positive"
     approach_deg: NotNegative = 1.0
+    way_back: Literal["moving", "stepped", "off"] = "moving"
 
     @field_validator("port")
     @classmethod
@@ -104,6 +105,7 @@ class ChamberSettings(Settings):
     range_m: Positive | None = None
     probe_gain_dbi: float | None = None
     probe_size_m: NotNegative = 0.0
+    radius_m: Positive | None = None
 
 
 class GuardSettings(Settings):

@@ -69,7 +69,15 @@ class Simulation(Settings):
 
     coupling: bool = True
     element_offset_deg: dict[str, float] = Field(default_factory=dict)
+    jumper_mm: dict[str, float] = Field(default_factory=dict)
+    jumper_db: dict[str, NotNegative] = Field(default_factory=dict)
+    crossed_jumpers: tuple[tuple[str, str], ...] = ()
     range_m: Positive = 2.0
+    axis_offset_mm: tuple[float, float] | None = None
+    chamber: Literal["ideal", "real"] = "ideal"
+    # These two apply to the real chamber.
+    room_db: Annotated[float, Field(le=0)] = -25.0
+    floor_db: Annotated[float, Field(le=0)] = -35.0
     echoes: tuple[Echo, ...] = ()
     leakage: Leakage | None = None
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from butlerlab.analysis.correct import gating
+from butlerlab.analysis.correct import arrivals
 from butlerlab.analysis.correct.scans import CorrectedScan
 from butlerlab.analysis.result import Analysis
 from butlerlab.model.errors import InputError
@@ -36,7 +36,7 @@ def _line(azimuth_deg: Floats, level_db: Floats) -> tuple[Floats, Floats]:
 def _cuts(
     result: Analysis, ax: Axes | None, polar: bool, ports: Sequence[str] | None, sources: Sequence[str], title: str
 ) -> Axes:
-    cuts = result.cuts[result.cuts["source"].isin(sources) & (result.cuts["port"].isin(ports) if ports else True)]
+    cuts = result.curves[result.curves["source"].isin(sources) & (result.curves["port"].isin(ports) if ports else True)]
     require(len(cuts), "such patterns")
     drawn = axes(ax, polar=polar)
     polar = drawn.name == "polar"
@@ -142,8 +142,8 @@ def plot_delay(result: Analysis, ax: Axes | None = None, *, port: str | None = N
     scan, label = _scan_of(result, port)
     pattern = scan.ungated[label]
     try:
-        delays_s, response = gating.delay_profile(gating.require_gateable([pattern]), pattern.field)
-    except gating.Declined as reason:
+        delays_s, response = arrivals.delay_profile(arrivals.require_gateable([pattern]), pattern.field)
+    except arrivals.Declined as reason:
         raise InputError(f"there is nothing to plot: {reason}.") from None
     level_db, delays_ns = db(response), delays_s * 1e9
     # Delays repeat, so the last tenth is shown below zero: that is where a thru moves early arrivals.

@@ -164,6 +164,8 @@ def beams(result: Analysis) -> TextTable:
 def attribution(result: Analysis) -> TextTable:
     table = result.attribution
     causes = {"matrix": "Matrix", "antennas": "Antennas", "rest": "The rest"}
+    if table["feeds"].abs().max() > 0:
+        causes = {"matrix": "Matrix", "antennas": "Antennas", "feeds": "Jumpers", "rest": "The rest"}
     if table["antennas"].isna().all():
         causes = {"matrix": "Matrix", "outside_matrix": "Antennas and room"}
     rows = [

@@ -32,10 +32,3 @@ def scattering(positions_m: Floats, frequency_hz: Floats, coupling: bool) -> tup
     z = impedance(positions_m, frequency_hz)
     admittance = np.linalg.inv(z + _Z0_OHM * identity)
     return (z - _Z0_OHM * identity) @ admittance, 2 * np.sqrt(_Z0_OHM * _SELF_OHM) * admittance
-
-
-def far_field(positions_m: Floats, radiated: Complexes, frequency_hz: Floats, azimuth_rad: Floats) -> Complexes:
-    """Sum the elements' waves, shaped (frequency, antenna); each frequency has its own azimuth."""
-    nearer_m = np.outer(np.cos(azimuth_rad), positions_m[:, 0]) + np.outer(np.sin(azimuth_rad), positions_m[:, 1])
-    earlier_s = nearer_m / LIGHT_M_S
-    return np.asarray(np.sum(radiated * np.exp(2j * np.pi * frequency_hz[:, None] * earlier_s), axis=1))

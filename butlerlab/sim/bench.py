@@ -147,6 +147,7 @@ class SimulatedBench:
             "speed_deg_s": speed,
             "acceleration_deg_s2": acceleration,
             "settle_s": self.world.clock.duration(0.2),
+            "way_back": "stepped" if self.world.clock.instant else "moving",  # a move that is swept takes its time
             "options": options.get(model, {}),
         }
 

@@ -10,9 +10,11 @@ import numpy as np
 
 from butlerlab.model.data import Sweep
 from butlerlab.model.design import Design
+from butlerlab.model.errors import InputError
 from butlerlab.model.simulation import Simulation
 from butlerlab.model.units import LIGHT_M_S, Complexes, Floats, from_polar
 from butlerlab.sim import array
+from butlerlab.sim.chamber import Chamber
 from butlerlab.sim.clock import Clock, History
 from butlerlab.sim.fixtures import STANDARDS, Fixtures
 from butlerlab.sim.turntable.mechanism import Mechanism
@@ -23,6 +25,7 @@ REFERENCE_GAIN_DBI = 12.0
 SWITCH_TIME_S = 0.02
 _MOST_KEPT = 40
 _HAND_DEG = 0.15
+_JUMPER_M, _JUMPER_VELOCITY = 0.1, 0.695
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,8 @@ class World:
         self._grid = np.empty(0)
         self._unit_s: Complexes = np.empty(0, dtype=complex)
         self._fixtures = Fixtures(simulation, self._grid)
+        self._chamber: Chamber | None = None
+        self._check_jumpers()
         self._solved: dict[tuple[object, ...], _Solution] = {}
         self._wiring = History(_Wiring({}, {"in": 0, "out": 0}))
         if simulation.switch == "none":
@@ -99,6 +104,8 @@ class World:
         if not np.array_equal(frequency_hz, self._grid):
             self._grid, self._unit_s, self._solved = frequency_hz, self.unit.s(frequency_hz), {}
             self._fixtures = Fixtures(self.simulation, frequency_hz)
+            if self.design.positions_m is not None:
+                self._chamber = Chamber(self.simulation, self.design.positions_m, frequency_hz)
         s = np.zeros((len(frequency_hz), ports, ports), dtype=complex)
         for mask, wiring in self._wiring.during(times_s):
             mask = mask & (times_s >= wiring.live_s)  # the contacts are open while they move
@@ -123,7 +130,7 @@ class World:
         # What crosses the chamber is far too weak to come back, so it needs no place in the network.
         s = solution.s.copy()
         for source in (port for port, lead in enumerate(chosen) if wiring.ends.get(lead, "probe") != "probe"):
-            crossed = self._chamber(solution, source, times_s)
+            crossed = self._across(solution, source, times_s)
             s[:, :, source] += solution.at_probe * crossed[:, None]
             s[:, source, :] += solution.at_probe * crossed[:, None]
         return s
@@ -175,6 +182,8 @@ class World:
             if {*ends} & {*self.design.antennas}:
                 labels, s, radiation = self.design.antennas, reflection, elements
             else:
+                jumpers = self._jumpers()
+                reflection, elements = jumpers.swapaxes(1, 2) @ reflection @ jumpers, elements @ jumpers
                 waves = np.linalg.solve(
                     np.eye(len(reflection[0])) - s[:, count:, count:] @ reflection, s[:, count:, :count]
                 )
@@ -187,21 +196,39 @@ class World:
         )
         return places.T @ s @ arriving, radiation @ arriving
 
-    def _chamber(self, solution: _Solution, source: int, times_s: Floats) -> Complexes:
+    def _check_jumpers(self) -> None:
+        planted = self.simulation
+        named = {*planted.jumper_mm, *planted.jumper_db, *(name for pair in planted.crossed_jumpers for name in pair)}
+        for name in named - {*self.design.antennas}:
+            raise InputError(
+                f"there is no jumper {name!r}. They go by their antennas: {', '.join(self.design.antennas)}."
+            )
+
+    def _jumpers(self) -> Complexes:
+        """(frequency, antenna, output of the matrix). The element patterns are measured without them."""
+        planted, names = self.simulation, self.design.antennas
+        length_m = np.array([planted.jumper_mm.get(name, 0.0) for name in names]) / 1000
+        length_m += _JUMPER_M * (planted.chamber == "real")
+        lag_deg = 360 * np.outer(self._grid, length_m) / (_JUMPER_VELOCITY * LIGHT_M_S)
+        passed = from_polar([-planted.jumper_db.get(name, 0.0) for name in names], -lag_deg)
+        crossing = np.eye(len(names))
+        for pair in planted.crossed_jumpers:
+            places = [names.index(name) for name in pair]
+            crossing[:, places] = crossing[:, places[::-1]]
+        return np.asarray(passed[:, :, None] * crossing)
+
+    def _across(self, solution: _Solution, source: int, times_s: Floats) -> Complexes:
         """From one of the VNA's ports to the probe's connector."""
         assert solution.radiated is not None and solution.to_reference is not None
-        frequency_hz, room, positions = self._grid, self.simulation, self.design.positions_m
+        frequency_hz, room = self._grid, self.simulation
         delay_s = room.range_m / LIGHT_M_S
         direct = from_polar(PROBE_GAIN_DBI, -360 * frequency_hz * delay_s) / (4 * np.pi * frequency_hz * delay_s)
-        if solution.to_reference[:, source].any() or positions is None:
+        if solution.to_reference[:, source].any() or self._chamber is None:
             return np.asarray(direct * from_polar(REFERENCE_GAIN_DBI) * solution.to_reference[:, source])
         # The table turns counter-clockwise with its counter, so the probe moves clockwise around the array.
         azimuth = -np.radians(self.table.true_deg(times_s))
         radiated = solution.radiated[:, :, source]
-        total = array.far_field(positions, radiated, frequency_hz, azimuth)
-        for echo in room.echoes:
-            late = from_polar(echo.level_db, -360 * frequency_hz * echo.delay_ns * 1e-9)
-            total += late * array.far_field(positions, radiated, frequency_hz, azimuth + np.radians(echo.azimuth_deg))
+        total = self._chamber.direct(radiated, azimuth) + self._chamber.room(radiated, azimuth)
         total *= direct * from_polar(self.design.element_gain_dbi)
         if room.leakage and solution.sent is not None:
             leak = from_polar(room.leakage.level_db, -360 * frequency_hz * room.leakage.delay_ns * 1e-9)

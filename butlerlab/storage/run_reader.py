@@ -172,6 +172,13 @@ class RunReader:
                 f"had drifted by {drift['db']:+.2f} dB and {drift['deg']:+.1f}°."
             )
             notes.append(Finding("drift", message))
+        if back := self.journal.last.get("way-back"):
+            message = (
+                f"{name}: at {back['angles']} angles on the way back, the backlash was {back['backlash_deg']:.2f}°, "
+                f"the angles scattered by {back['scatter_deg']:.2f}°, "
+                f"and the rest repeated to {back['repeats_db']:.0f} dB."
+            )
+            notes.append(Finding("way-back", message, "info"))
         if self.journal.status != "finished":
             notes.append(Finding("run-incomplete", f"The run {name} is not finished. `butlerlab resume` continues it."))
         if lost := len(self.spoilt) + self.journal.unreadable:

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import butlerlab as bl
+from tests import rooms
 from tests.support import QUIET, codes, message, simulated
 
 
@@ -36,7 +37,8 @@ def test_auto_finds_the_direct_path_behind_stronger_leakage(tmp_path, clean, ech
     assert worst_db(run.analysis, clean.analysis) > 10
     assert worst_db(gated, clean.analysis) < 0.5
     assert gated.patterns["reliable"].mean() > 0.7
-    assert np.mean(gated.processing["gates_ns"]["beams"]) == pytest.approx(20 / 0.2998 + 4.2 + 0.5, abs=0.6)
+    start_ns, stop_ns = gated.processing["gates_ns"]["beams"]
+    assert start_ns < 20 / 0.2998 + 4.2 + 0.5 < stop_ns < 20 / 0.2998 + 4.2 + echo_ns
     assert worst_db(bl.analyze(run, gate="66.5ns:76ns"), clean.analysis) < 0.5
 
 
@@ -44,8 +46,28 @@ def test_a_clean_path_is_left_as_it_is(clean):
     gated = bl.analyze(clean, gate="auto")
     print(f"clean path: {worst_db(gated, clean.analysis):.3f} dB")
     assert worst_db(gated, clean.analysis) < 0.1
+
+
+def test_the_edges_of_the_band_are_marked_where_an_echo_is_close(tmp_path, clean):
+    run = scan(tmp_path / "run", echoes=[{"level_db": -10, "delay_ns": 3.5}])
+    gated = bl.analyze(run, gate="auto")
+    assert worst_db(gated, clean.analysis) < worst_db(run.analysis, clean.analysis) / 3
     assert not gated.patterns["reliable"].all()
-    assert "gate-edge" in codes(bl.analyze(clean, gate="auto", frequency="6GHz"))
+    assert "gate-edge" in codes(bl.analyze(run, gate="auto", frequency="6GHz"))
+
+
+def test_a_narrow_sweep_is_gated_if_that_removes_something(tmp_path):
+    band = {"tables": {"sweep": {"start": "5.76GHz", "stop": "5.96GHz"}}, "points": 41}
+    clean, run = scan(tmp_path / "clean", **band), scan(tmp_path / "run", echoes=[{"delay_ns": 70}], **band)
+    gated = bl.analyze(run, gate="auto")
+    assert worst_db(gated, clean.analysis) < 0.5 and "But a span of 200 MHz" in message(gated, "gated")
+
+
+@pytest.mark.parametrize("seed", [3, 4, 5, 10, 11])
+def test_seeded_rooms(seed):
+    found = rooms.trial(seed)
+    assert found["gated worst"] < found["ungated worst"]
+    assert np.nanmean([found[f"{way} {figure}"] for way in ("gated", "ungated") for figure in rooms.FIGURES]) > 0.6
 
 
 @pytest.mark.parametrize(
@@ -53,7 +75,6 @@ def test_a_clean_path_is_left_as_it_is(clean):
     [
         ({"tables": {"sweep": {"start": "5.8GHz", "stop": "5.9GHz"}}}, "a span of 100 MHz"),
         ({"points": 21}, "points 50 MHz apart"),
-        ({"echoes": [{"delay_ns": 3.5}]}, "another arrival lies 3."),
     ],
 )
 def test_it_declines_with_the_reason(tmp_path, how, reason):

@@ -9,6 +9,7 @@ import types
 
 import pandas as pd
 import pytest
+import serial.tools
 import skrf
 
 import butlerlab as bl
@@ -211,7 +212,7 @@ def test_watch_follows_a_real_time_run_to_its_end_or_its_death(tmp_path, killed)
 def test_init_offers_the_serial_ports_that_it_finds(tmp_path, monkeypatch):
     found = [("COM1", None, "Communications Port"), ("COM5", 0x04B4, "USB Serial Device"), ("COM7", 0x2341, 'Uno\n"x')]
     ports = [types.SimpleNamespace(device=device, vid=vid, description=words) for device, vid, words in found]
-    monkeypatch.setattr("serial.tools.list_ports.comports", lambda: ports)
+    monkeypatch.setattr(serial.tools, "list_ports", types.SimpleNamespace(comports=lambda: ports), raising=False)
     result = cli("init", tmp_path / "bench.toml", "--vna", "COM5", "--turntable", "grbl")
     bench = bl.load_bench(tmp_path / "bench.toml")
     assert "COM5: USB Serial Device" in result.stdout

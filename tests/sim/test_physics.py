@@ -10,6 +10,7 @@ from butlerlab.analysis.beams.metrics import beam_metrics
 from butlerlab.model.simulation import Simulation
 from butlerlab.sim import array
 from butlerlab.sim.bought import Tolerances, hybrid
+from butlerlab.sim.chamber import Chamber
 from butlerlab.sim.world import World
 from tests.support import unit_network
 
@@ -52,7 +53,7 @@ def test_coupled_dipoles_give_the_published_impedances_and_beam():
     )
     radiated = array.scattering(design.positions_m, CENTRE, True)[1][0] @ design.weights[0]
     azimuth = np.arange(0, 360, 0.25)
-    field = array.far_field(design.positions_m, radiated[None], np.repeat(CENTRE, len(azimuth)), np.radians(azimuth))
+    field = Chamber(Simulation(), design.positions_m, CENTRE).far_field(radiated[None], np.radians(azimuth)[None])[0]
     metrics = beam_metrics(azimuth, 20 * np.log10(np.abs(field)))
     assert (metrics["peak_deg"], metrics["beamwidth_deg"], metrics["sidelobe_db"]) == pytest.approx(
         (225, 73.0, -6.43), abs=0.05

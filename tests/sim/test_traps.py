@@ -129,7 +129,7 @@ def test_vxm():
 def test_an_endless_emcenter_takes_the_shortest_way():
     world, say = device(TURNTABLES["emcenter-endless"][0])
     assert say("1ASK 350\r1ADIR?\r1A*OPC?\r1ACP?\r") == "0\r1\r350.0 DEGREES"
-    assert world.table.extremes_deg == (-10, 0)
+    assert world.table.extremes_deg == pytest.approx((-10, 0))
 
 
 def test_switches():

@@ -1,4 +1,4 @@
-"""Split the change from each ideal beam to the measured one between the matrix, the antennas and the rest."""
+"""Split the change from each ideal beam to the measured one between matrix, antennas, jumpers and the rest."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ _STEPS = ("ideal", "predicted", "synthesized", "measured")
 _CAUSES = {
     "matrix": ("The matrix", "Trimming or repairing it would help."),
     "antennas": ("The array", "Coupling and the elements' own patterns do this, not the matrix."),
-    "rest": ("Something else", "Suspect the room, the mount, or mismatch between matrix and antennas."),
+    "rest": ("Something else", "Suspect the room, or mismatch between matrix and antennas."),
 }
 # The smallest change worth a finding, and how to say a fall and a rise.
 _NOTABLE = {
@@ -34,12 +34,13 @@ def attribute(beams: Sequence[Beam]) -> pd.DataFrame:
         if (port, "measured") in metrics or (port, "synthesized") in metrics:
             for metric in _NOTABLE:
                 steps = np.array([metrics.get((port, step), {}).get(metric, math.nan) for step in _STEPS])
-                changes = np.array([*np.diff(steps), steps[3] - steps[1]])
+                fed = metrics.get((port, "fed"), {}).get(metric, steps[2])
+                changes = np.array([*np.diff(steps[:3]), steps[3] - fed, steps[3] - steps[1], fed - steps[2]])
                 rows.append([port, metric, *steps, *(wrap_deg(changes) if metric == "peak_deg" else changes)])
-    return pd.DataFrame(rows, columns=["port", "metric", *_STEPS, *_CAUSES, "outside_matrix"])
+    return pd.DataFrame(rows, columns=["port", "metric", *_STEPS, *_CAUSES, "outside_matrix", "feeds"])
 
 
-def explain(table: pd.DataFrame) -> list[Finding]:
+def explain(table: pd.DataFrame, has_parallax: bool) -> list[Finding]:
     if table.empty:
         return []
     causes = dict(_CAUSES)
@@ -48,6 +49,8 @@ def explain(table: pd.DataFrame) -> list[Finding]:
             "Something outside the matrix",
             "`measure elements` would tell the antennas from the room.",
         )
+    if has_parallax:
+        causes["antennas"] = "The array, or its place off the axis,", "Give --range-m to tell the two apart."
     findings = []
     for cause, (subject, advice) in causes.items():
         effects = []

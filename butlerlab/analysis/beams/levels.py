@@ -77,7 +77,9 @@ def at_level(
                 )
                 shift_db += float(mean_known(own))
         metrics = beam.metrics | {"peak_db": beam.metrics["peak_db"] + shift_db}
-        shifted.append(replace(beam, field=beam.field * 10 ** (shift_db / 20), metrics=metrics))
+        factor = 10 ** (shift_db / 20)
+        curve = beam.curve and (beam.curve[0], beam.curve[1] * factor)
+        shifted.append(replace(beam, field=beam.field * factor, metrics=metrics, curve=curve))
     return shifted
 
 

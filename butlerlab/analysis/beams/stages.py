@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from butlerlab.analysis.beams.array_factor import array_factor, fine_azimuths
 from butlerlab.analysis.beams.metrics import METRICS, Cut, Sector, beam_metrics, crossover_db
-from butlerlab.analysis.correct.resample import cubic
+from butlerlab.analysis.beams.series import Series
 from butlerlab.analysis.correct.scans import CorrectedScan
 from butlerlab.analysis.matrix.paths import COVERAGE, PathFigures
 from butlerlab.model.data import Finding, Matrix, Sweep
@@ -26,7 +26,8 @@ INTERVALS = (
     "sidelobe_interval_db",
     "front_to_back_interval_db",
 )
-_DRAWS = 40
+_SERIES_DB = -35.0
+"""How far down the highest harmonics must be, for a beam's figures to be taken from its series."""
 
 
 @dataclass(frozen=True)
@@ -37,9 +38,21 @@ class Beam:
     field: Complexes
     metrics: dict[str, float]
     intervals: Sequence[float] = (math.nan,) * len(METRICS)
+    curve: tuple[Floats, Complexes] | None = None
+    """Fine angles and the field there, if the figures are from the samples' series."""
 
 
-def _changes(azimuth_deg: Floats, fields: Iterable[Complexes], metrics: dict[str, float], sector: Sector) -> Floats:
+def series_for(azimuth_deg: Floats, field: Complexes, frequency_hz: float, noise: float) -> Series | None:
+    """If the harmonics show that the sampling was enough."""
+    series = Series.of(azimuth_deg, field, frequency_hz)
+    return series if series and series.is_enough(_SERIES_DB, np.nan_to_num(noise) / np.abs(field).max()) else None
+
+
+def curve_azimuths(series: Series) -> Floats:
+    return np.arange(0, 360, 0.5 if series.kept < 30 else 0.2)
+
+
+def changes_of(azimuth_deg: Floats, fields: Iterable[Complexes], metrics: dict[str, float], sector: Sector) -> Floats:
     """(field, metric): how far each field's metrics lie from these."""
     rows = [[*beam_metrics(azimuth_deg, db(field), sector).values()] for field in fields]
     changes: Floats = np.array(rows).reshape(-1, len(METRICS)) - [*metrics.values()]
@@ -63,7 +76,7 @@ def _summed(
         return Beam(port, source, azimuth_deg, total, metrics)
     nudges = [(np.exp(part) - 1) * weights for part in (sigma.real, 1j * sigma.imag)]
     fields = (total + nudge * element for group in nudges for nudge, element in zip(group, elements, strict=True))
-    intervals = COVERAGE * np.sqrt(np.sum(_changes(azimuth_deg, fields, metrics, sector) ** 2, axis=0))
+    intervals = COVERAGE * np.sqrt(np.sum(changes_of(azimuth_deg, fields, metrics, sector) ** 2, axis=0))
     return Beam(port, source, azimuth_deg, total, metrics, intervals.tolist())
 
 
@@ -84,7 +97,7 @@ def computed_beams(design: Design, frequency_hz: float, figures: PathFigures | N
     return beams
 
 
-def _incident(figures: PathFigures, matrix: Matrix, array: Sweep | None, notes: list[Finding]) -> Complexes:
+def incident(figures: PathFigures, matrix: Matrix, array: Sweep | None, notes: list[Finding]) -> Complexes:
     """The waves that reach the antennas: a = (I - S_aa·Γ)⁻¹·S_ap, where Γ is the array's own S-matrix."""
     design, frequency_hz = figures.design, figures.frequency_hz[0]
     at = [design.labels.index(antenna) for antenna in design.antennas]
@@ -114,52 +127,32 @@ def _incident(figures: PathFigures, matrix: Matrix, array: Sweep | None, notes: 
     return np.asarray(figures.weights[0] @ np.linalg.inv(np.eye(len(at)) - np.nan_to_num(back) @ reflection).T)
 
 
-def synthesized_beams(
-    figures: PathFigures, matrix: Matrix, scan: CorrectedScan, array: Sweep | None, notes: list[Finding]
-) -> list[Beam]:
-    design, patterns = figures.design, scan.patterns
-    if not (scan.comparable and all(name in patterns and patterns[name].has_phase for name in design.antennas)):
-        notes.append(Finding("no-synthesis", "Synthesis needs every element's pattern, with phases on one reference."))
+def can_synthesize(design: Design, scan: CorrectedScan, notes: list[Finding]) -> bool:
+    if scan.comparable and all(name in scan.patterns and scan.patterns[name].has_phase for name in design.antennas):
+        return True
+    notes.append(Finding("no-synthesis", "Synthesis needs every element's pattern, with phases on one reference."))
+    return False
+
+
+def synthesized_beams(figures: PathFigures, incident: Complexes, scan: CorrectedScan) -> list[Beam]:
+    design, frequency_hz = figures.design, float(figures.frequency_hz[0])
+    cuts = [scan.seen(name, frequency_hz) for name in design.antennas]
+    shared = np.array(sorted(set.intersection(*({*angles} for angles, _ in cuts))))
+    if not len(shared):
         return []
-    shared = sorted(set.intersection(*(set(patterns[name].azimuth_deg) for name in design.antennas)))
-    elements = np.array(
-        [
-            scan.at(name, figures.frequency_hz[0])[np.isin(patterns[name].azimuth_deg, shared)]
-            for name in design.antennas
-        ]
-    )
-    rows = zip(design.ports, _incident(figures, matrix, array, notes), figures.sigma[0], strict=True)
-    return [
-        _summed(port, "synthesized", np.array(shared), elements, weights, sigma, design.sector_deg)
-        for port, weights, sigma in rows
-        if shared and not np.isnan(weights).any()
-    ]
-
-
-def measured_beam(scan: CorrectedScan, label: str, frequency_hz: float, sector: Sector) -> Beam:
-    """The interval comes from redrawing the noise, the angles and the drift, plus the error of sampling."""
-    pattern, values, noise = scan.patterns[label], scan.at(label, frequency_hz), scan.noise[label]
-    angles = pattern.azimuth_deg
-    metrics = beam_metrics(angles, db(values), sector)
-    cut = Cut.of(angles, db(values))
-    if math.isnan(noise) or cut is None or len(angles) < 4 or np.isnan(values).any():
-        return Beam(label, "measured", angles, values, metrics)
-    rng = np.random.default_rng(0)
-    slope, ramp = np.gradient(values, angles), np.linspace(-0.5, 0.5, len(angles))
-    draws = (
-        (values + slope * pattern.angle_sigma_deg * rng.standard_normal(len(angles)))
-        * np.exp(scan.drift * ramp * rng.standard_normal())
-        + noise / math.sqrt(2) * rng.standard_normal(2 * len(angles)).view(complex)
-        for _ in range(_DRAWS)
-    )
-    changes = _changes(angles, draws, metrics, sector)
-    around = np.concatenate([angles - 360, angles, angles + 360])
-    fine = np.arange(0, 360, 0.25)
-    smooth = np.where(np.isnan(cut.level_at(fine)), np.nan, cubic(around, np.tile(values, 3), fine))
-    sampling = np.nan_to_num(np.abs(_changes(fine, [smooth], metrics, sector)[0])) * (len(angles) < len(fine) / 2)
-    sampling[[0, 1, 3]] *= bool(np.median(np.diff(angles)) > metrics["beamwidth_deg"] / 10)  # else tops are well fitted
-    intervals = np.hypot(COVERAGE * rms(changes, 0), 1.5 * sampling)
-    return Beam(label, "measured", angles, values, metrics, intervals.tolist())
+    elements = np.array([field[np.isin(angles, shared)] for angles, field in cuts])
+    noise = float(np.linalg.norm([scan.noise[name] for name in design.antennas]))
+    beams = []
+    for port, weights, sigma in zip(design.ports, incident, figures.sigma[0], strict=True):
+        if np.isnan(weights).any():
+            continue
+        total = weights @ elements
+        series = series_for(shared, total, frequency_hz, noise * float(rms(weights)))
+        angles = curve_azimuths(series) if series else shared
+        fields = series.at(elements, angles) if series else elements
+        beam = _summed(port, "synthesized", angles, fields, weights, sigma, design.sector_deg)
+        beams.append(replace(beam, azimuth_deg=shared, field=total, curve=(angles, beam.field) if series else None))
+    return beams
 
 
 def covers_main_lobe(beam: Beam, ideal: Beam) -> bool:
@@ -191,7 +184,8 @@ def beam_table(beams: Sequence[Beam]) -> pd.DataFrame:
         crossover = math.nan
         if others and not math.isnan(peak_deg):
             nearest = min(others, key=lambda other: (other.metrics["peak_deg"] - peak_deg) % 360)
-            own, neighbour = (Cut.of(b.azimuth_deg, db(b.field)) for b in (beam, nearest))
+            cuts = (b.curve or (b.azimuth_deg, b.field) for b in (beam, nearest))
+            own, neighbour = (Cut.of(angles, db(field)) for angles, field in cuts)
             assert own and neighbour
             crossover = crossover_db(own, beam.metrics, neighbour, nearest.metrics["peak_deg"])
         rows.append([beam.port, beam.source, *beam.metrics.values(), crossover, *beam.intervals])

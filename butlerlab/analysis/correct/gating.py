@@ -1,181 +1,189 @@
-"""Time gating of a whole scan with one gate."""
+"""Time gating of a whole scan with one gate, as a Wiener filter.
+
+The scan's mean power against delay is shared out between the antenna, inside the gate, and the clutter. Each share
+gives a covariance over frequency, Cs and Cc. The best linear estimate of the antenna's part of a sweep y is
+Cs·(Cs + Cc)⁻¹·y, and its error has the covariance Cs − Cs·(Cs + Cc)⁻¹·Cs. That holds what the gate leaves in and
+cuts off, at every frequency up to the edges of the band.
+
+A room's floor hardly changes with angle. So the mean over the angles has one filter, and the rest another.
+"""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, linalg
 
-from butlerlab.analysis.correct.noise import is_even
+from butlerlab.analysis.correct.arrivals import Arrivals, Declined, window
 from butlerlab.model.data import Pattern
-from butlerlab.model.units import Complexes, Flags, Floats, db, format_frequency
+from butlerlab.model.units import Complexes, Flags, Floats, format_frequency
 
-_BETA = 6.0
-_LOBE = 2.2
-"""Half the width of one arrival under that window, in units of 1/span."""
-_RESIDUE_DB = -45.0
-_BOUNCE_POWER = 0.01
-"""Two mismatches of 10 dB return loss, which is as poor as an antenna and a switch get, leave this share."""
 _WIDEST_S, _SHORTEST_RANGE_S = 10e-9, 80e-9
+_TAIL_S = 1.5e-9
+"""Beyond the gate, the antenna's power is taken to fall by e in this time."""
+_ROOM_S = 8e-9
+"""So long after the direct path, an arrival is more likely the room's than the antenna's."""
+_NEAR_S = 30e-9
+"""The clutter inside the gate is taken to be like that within this time after it."""
+_ROUNDING = 1e-9
+"""Of the strongest arrival: a floor that keeps the equations well posed."""
+_GOOD_ENOUGH, _EDGE = 0.01, 1.4
+"""A frequency is reliable if its error is below this share of the signal, or below this many times the usual one."""
 
 
-class Declined(Exception):
-    """The data cannot be gated; the message says why."""
+@dataclass(frozen=True)
+class _Filter:
+    """The product of two matrices, shaped (frequency, delay) and (delay, frequency)."""
+
+    analysis: Complexes
+    synthesis: Complexes
+    error: Floats
+    signal: float
+
+    def __call__(self, field: Complexes) -> Complexes:
+        return np.asarray(field @ self.analysis @ self.synthesis)
 
 
 @dataclass(frozen=True)
 class Gate:
     start_s: float
     stop_s: float
-    centre_s: float
-    """The arrival for which the gate's loss is corrected."""
     frequency_hz: Floats
-    reliable: Flags
+    clutter_s: Floats
+    """Delays near the gate, at which the clutter can be seen by itself."""
+    caveat: str
+    steady: _Filter
+    changing: _Filter
 
+    @property
+    def error(self) -> Floats:
+        """At each frequency, the RMS of what it leaves in and cuts off, over all angles and patterns."""
+        return np.asarray(np.hypot(self.steady.error, self.changing.error))
 
-def require_gateable(patterns: Sequence[Pattern]) -> Floats:
-    axis = patterns[0].frequency_hz
-    if not all(pattern.has_phase for pattern in patterns):
-        raise Declined("the patterns have no phase")
-    if len(axis) < 16 or not is_even(axis):
-        raise Declined("it takes at least 16 evenly spaced frequencies")
-    if any(not np.array_equal(p.frequency_hz, axis) or np.isnan(p.field).any() for p in patterns):
-        raise Declined("not every angle of every pattern has the same frequencies")
-    return axis
+    @property
+    def signal(self) -> float:
+        """The RMS of what it keeps."""
+        return math.hypot(self.steady.signal, self.changing.signal)
 
+    @property
+    def reliable(self) -> Flags:
+        return np.asarray(self.error <= max(_GOOD_ENOUGH * self.signal, _EDGE * float(np.median(self.error))))
 
-def _delays(frequency_hz: Floats, count: int) -> Floats:
-    return np.arange(count) / count * (len(frequency_hz) - 1) / np.ptp(frequency_hz)
-
-
-def delay_profile(frequency_hz: Floats, field: Complexes) -> tuple[Floats, Complexes]:
-    """The delays, from 0 to 1/(frequency step), and the response shaped (angle, delay)."""
-    window, count = np.kaiser(len(frequency_hz), _BETA), fft.next_fast_len(4 * len(frequency_hz))
-    return _delays(frequency_hz, count), fft.ifft(field * window, count) * (count / window.sum())
-
-
-def _filter(frequency_hz: Floats, field: Complexes, start_s: float, stop_s: float) -> Complexes:
-    points = len(frequency_hz)
-    count = fft.next_fast_len(2 * points)
-    range_s = (points - 1) / np.ptp(frequency_hz)
-    offset_s = (_delays(frequency_hz, count) - (start_s + stop_s) / 2 + range_s / 2) % range_s - range_s / 2
-    # Flat over the middle half, with raised-cosine flanks.
-    shape = np.cos(np.pi / 2 * np.clip(4 * np.abs(offset_s) / (stop_s - start_s) - 1, 0, 1)) ** 2
-    response = fft.ifft(field * np.kaiser(points, _BETA), count, overwrite_x=True)
-    response *= shape
-    return np.asarray(fft.fft(response, overwrite_x=True)[..., :points])
-
-
-def _arrivals(frequency_hz: Floats, delays_s: Floats) -> Complexes:
-    return np.asarray(np.exp(-2j * np.pi * np.outer(delays_s, frequency_hz)))
+    def noise_gain(self, row: int) -> float:
+        return float(np.linalg.norm(self.changing.analysis @ self.changing.synthesis[:, row]))
 
 
 def apply_gate(gate: Gate, field: Complexes) -> Complexes:
-    """Gate the last axis, and divide by what the same gate does to a lone arrival at its centre."""
-    lone = _arrivals(gate.frequency_hz, np.array([gate.centre_s]))
-    loss = _filter(gate.frequency_hz, lone, gate.start_s, gate.stop_s) / lone
-    return np.asarray(_filter(gate.frequency_hz, field, gate.start_s, gate.stop_s) * (1 / loss[0]))
-
-
-def _peaks(power: Floats) -> np.ndarray:
-    is_peak = (power > np.roll(power, 1)) & (power >= np.roll(power, -1))
-    return np.flatnonzero(is_peak & (power > max(10 * np.median(power), 1e-4 * power.max())))
-
-
-def _finish(frequency_hz: Floats, edges_s: tuple[float, float], delays_s: Floats, power: Floats, direct: int) -> Gate:
-    """Try the gate on lone arrivals to learn at which frequencies it can be trusted.
-
-    It must pass those near its centre unchanged, and push the scan's other arrivals far below the direct one.
-    """
-    start_s, stop_s = edges_s
-    centre_s, cell_s = float(delays_s[direct]), 1 / np.ptp(frequency_hz)
-    gate = Gate(start_s, stop_s, centre_s, frequency_hz, np.ones(len(frequency_hz), dtype=bool))
-    inside = _arrivals(frequency_hz, centre_s + cell_s * np.array([-0.5, 0.5]))
-    good = np.abs(apply_gate(gate, inside) / inside - 1).max(axis=0) < 0.01
-    peaks = _peaks(power)
-    peaks = peaks[(delays_s[peaks] - start_s) % ((len(frequency_hz) - 1) * cell_s) > stop_s - start_s]
-    peaks = peaks[np.argsort(-power[peaks])[:50]]
-    # An echo of -20 dB just outside each edge is always allowed for.
-    others_s = np.array([start_s - _LOBE * cell_s, stop_s + _LOBE * cell_s, *delays_s[peaks]])
-    sizes = np.array([0.1, 0.1, *np.sqrt(power[peaks] / power[direct])])
-    good &= db(apply_gate(gate, sizes[:, None] * _arrivals(frequency_hz, others_s))).max(axis=0) < _RESIDUE_DB
-    middle = len(good) // 2
-    if not good[middle]:
-        raise Declined(
-            "the gate is too narrow, or misses the direct path; "
-            f"this sweep's arrivals are {_ns(2 * _LOBE * cell_s)} wide"
-        )
-    reliable = np.concatenate([np.minimum.accumulate(good[middle::-1])[:0:-1], np.minimum.accumulate(good[middle:])])
-    return Gate(start_s, stop_s, centre_s, frequency_hz, reliable)
+    """`field` is shaped (angle, frequency)."""
+    mean = field.mean(axis=0)
+    return np.asarray(gate.steady(mean) + gate.changing(field - mean))
 
 
 def _ns(time_s: float) -> str:
     return f"{time_s * 1e9:.1f} ns"
 
 
-def _statistics(patterns: Sequence[Pattern]) -> tuple[Floats, Floats, Floats, Floats]:
-    """For each delay: the power, and the shares of it that change with angle, in magnitude and in all."""
-    sums = 0.0
-    for pattern in patterns:
-        delays_s, response = delay_profile(pattern.frequency_hz, pattern.field[:: max(len(pattern.field) // 90, 1)])
-        magnitude = np.abs(response)
-        sums = sums + np.array([np.mean(magnitude**2, axis=0), magnitude.var(axis=0), response.var(axis=0)])
-    power, in_magnitude, in_all = np.asarray(sums) + 1e-300
-    return delays_s, power, in_magnitude / power, in_all / power
+def _covariance(power: Floats, points: int) -> Complexes:
+    """The first column of the Toeplitz matrix that arrivals of these powers give."""
+    return np.asarray(fft.fft(power)[:points])
+
+
+class _Shares:
+    """Where each delay lies, from the gate and from its strongest arrival."""
+
+    def __init__(self, arrivals: Arrivals, start_s: float, stop_s: float) -> None:
+        width_s = stop_s - start_s
+        since_s = arrivals.after((start_s + stop_s) / 2) + width_s / 2
+        self._inside, self._beyond_s = np.abs(since_s - width_s / 2) <= width_s / 2 + 1e-15, since_s - width_s
+        self._near = (self._beyond_s > 0) & (self._beyond_s < _NEAR_S + 4 * arrivals.lobe_s)
+        self._last = int(np.where(self._inside, since_s, -np.inf).argmax())
+        direct = int(np.where(self._inside, arrivals.power, 0).argmax())
+        self._built_up = np.clip((since_s - since_s[direct]) / _ROOM_S, 0, 1) ** 2
+        self._foreign = 1 - arrivals.likeness(direct)
+        self._clear = self._near & (self._beyond_s > arrivals.lobe_s / 2)
+
+    def of(self, power: Floats) -> tuple[Floats, Floats]:
+        """The antenna's power and the clutter's. Before the direct path there is the floor alone. Then the room
+        builds up: its reverberation, and what has not the antenna's pattern, as far as the room has such echoes."""
+        near = power[self._near]
+        floor = min(float(np.median(power)), float(np.median(near)))
+        room = np.maximum(np.median(near), np.minimum(power * self._foreign, power[self.clear].max()))
+        clutter = np.where(self._inside, floor + (room - floor) * self._built_up, power)
+        tail = np.minimum(power[self._last] * np.exp(-np.abs(self._beyond_s) / _TAIL_S), power) / 2
+        tail *= (self._beyond_s > 0) & (self._beyond_s < 4 * _TAIL_S)
+        return np.where(self._inside, np.maximum(power - clutter, clutter / 2), tail), clutter
+
+    @property
+    def clear(self) -> Flags:
+        """The delays after the gate that show the room by itself."""
+        return self._clear if self._clear.any() else self._near
+
+
+def _filter(antenna: Floats, clutter: Floats, points: int) -> _Filter:
+    # From the profile's level to the power in each of its bins.
+    scale = 1 / (len(antenna) * np.sum(window(points) ** 2))
+    antenna, clutter, kept = antenna * scale, clutter * scale, np.flatnonzero(antenna)
+    waves = np.exp(-2j * np.pi * np.outer(np.arange(points), kept) / len(antenna)) * np.sqrt(antenna[kept])
+    # The delays are four to a cell, so far fewer combinations of them hold everything.
+    sizes, mixes = np.linalg.eigh(waves.conj().T @ waves)
+    waves = waves @ mixes[:, sizes > _ROUNDING * sizes[-1]]
+    solved = linalg.solve_toeplitz(_covariance(antenna + clutter, points), waves)
+    unknown = np.eye(waves.shape[1]) - waves.conj().T @ solved
+    error = np.sqrt(np.abs(np.sum((waves @ unknown) * waves.conj(), axis=1)))
+    return _Filter(solved.conj(), waves.T, error, float(np.sqrt(antenna.sum())))
+
+
+def _design(arrivals: Arrivals, start_s: float, stop_s: float, caveat: str = "") -> Gate:
+    axis, shares, least = arrivals.frequency_hz, _Shares(arrivals, start_s, stop_s), _ROUNDING * arrivals.power.max()
+    steady, changing = (
+        _filter(*shares.of(np.abs(power) + least), len(axis))
+        for power in (arrivals.power - arrivals.changing, arrivals.changing)
+    )
+    quiet = shares.clear & (arrivals.power <= 3 * np.median(arrivals.power[shares.clear]))
+    return Gate(start_s, stop_s, axis, arrivals.delays_s[quiet], caveat, steady, changing)
 
 
 def manual_gate(patterns: Sequence[Pattern], start_s: float, stop_s: float) -> Gate:
-    axis = require_gateable(patterns)
-    delays_s, power, _, _ = _statistics(patterns)
-    range_s = delays_s[1] * len(delays_s)
-    if stop_s - min(start_s, 0) > range_s:
+    arrivals = Arrivals.of(patterns)
+    range_s = arrivals.range_s
+    if stop_s - min(start_s, 0) > range_s or stop_s - start_s > range_s - 2 * arrivals.delays_s[1]:
         raise Declined(
             f"points {format_frequency(1 / range_s)} apart repeat every {_ns(range_s)}, before the gate ends"
         )
-    delays_s = (delays_s - start_s) % range_s + start_s
-    middle = np.abs(delays_s - (start_s + stop_s) / 2) <= (stop_s - start_s) / 4 + range_s / len(delays_s)
-    return _finish(axis, (start_s, stop_s), delays_s, power, int((power * middle).argmax()))
+    if stop_s - start_s < arrivals.lobe_s:
+        raise Declined(f"the gate is too narrow; this sweep's arrivals are {_ns(2 * arrivals.lobe_s)} wide")
+    inside = np.abs(arrivals.after((start_s + stop_s) / 2)) <= (stop_s - start_s) / 2
+    if arrivals.power[inside].max() < 1e-3 * arrivals.changing.max():
+        at_s = arrivals.delays_s[arrivals.changing.argmax()]
+        raise Declined(f"the gate misses the direct path, which seems to be at {_ns(at_s)}")
+    return _design(arrivals, start_s, stop_s)
+
+
+def _shortcoming(arrivals: Arrivals) -> str:
+    if arrivals.lobe_s > _WIDEST_S:
+        span_hz = float(np.ptp(arrivals.frequency_hz))
+        return (
+            f"a span of {format_frequency(span_hz)} cannot separate arrivals less than {_ns(2 * arrivals.lobe_s)} "
+            f"apart. Sweep at least {format_frequency(span_hz * arrivals.lobe_s / _WIDEST_S)}"
+        )
+    if arrivals.range_s < _SHORTEST_RANGE_S:
+        return (
+            f"points {format_frequency(1 / arrivals.range_s)} apart fold every arrival into {_ns(arrivals.range_s)}. "
+            f"Keep them within {format_frequency(1 / _SHORTEST_RANGE_S)}"
+        )
+    return ""
 
 
 def automatic_gate(patterns: Sequence[Pattern]) -> Gate:
-    """Gate the earliest strong arrival that changes with angle. Leakage does not change, and echoes come later."""
-    axis = require_gateable(patterns)
-    lobe_s = _LOBE / np.ptp(axis)
-    delays_s, power, in_magnitude, in_all = _statistics(patterns)
-    range_s = delays_s[1] * len(delays_s)
-    if lobe_s > _WIDEST_S:
-        raise Declined(
-            f"a span of {format_frequency(np.ptp(axis))} cannot separate arrivals less than {_ns(2 * lobe_s)} apart. "
-            f"Sweep at least {format_frequency(_LOBE / _WIDEST_S)}"
-        )
-    if range_s < _SHORTEST_RANGE_S:
-        raise Declined(
-            f"points {format_frequency(1 / range_s)} apart fold every arrival into {_ns(range_s)}. "
-            f"Keep them within {format_frequency(1 / _SHORTEST_RANGE_S)}"
-        )
-    peaks = _peaks(power)
-    moving = peaks[in_magnitude[peaks] > 0.03]
-    moving = moving if len(moving) else peaks[in_all[peaks] > 0.1]
-    if not len(moving):
-        raise Declined("no arrival stands above the noise and changes with angle, so none is known to be the antenna's")
-
-    def after(origin: int, others: np.ndarray) -> Floats:
-        return np.asarray((delays_s[others] - delays_s[origin] + range_s / 2) % range_s - range_s / 2)
-
-    strongest = moving[power[moving].argmax()]
-    strong = moving[power[moving] > power[strongest] / 4]
-    direct = strong[after(strongest, strong).argmin()]
-    rivals = peaks[(peaks != direct) & (power[peaks] > power[direct] * 10**-3.5)]
-    # A weak arrival that no gate could part from the direct one, such as a bounce in a lead, stays with it.
-    is_bounce = (np.abs(after(direct, rivals)) < 2.2 * lobe_s) & (power[rivals] < power[direct] * _BOUNCE_POWER)
-    nearest_s = np.abs(after(direct, rivals[~is_bounce])).min(initial=np.inf)
-    half_s = min(nearest_s - lobe_s, 5 * lobe_s, range_s / 4)
-    if half_s < 1.2 * lobe_s:
-        raise Declined(
-            f"another arrival lies {_ns(nearest_s)} from the direct path, too close for this span. "
-            f"Sweep at least {format_frequency(round(2.2 * _LOBE / nearest_s, -7))}"
-        )
-    centre_s = float(delays_s[direct])
-    return _finish(axis, (centre_s - half_s, centre_s + half_s), delays_s, power, int(direct))
+    """Around the direct path and its tail. A sweep that is narrow or coarse is gated only if that removes something."""
+    arrivals = Arrivals.of(patterns)
+    direct, caveat = arrivals.direct(), _shortcoming(arrivals)
+    centre_s = float(arrivals.delays_s[direct])
+    before_s, after_s = (arrivals.reach_s(direct, sense) for sense in (-1, 1))
+    others_s = arrivals.after(centre_s)[arrivals.peaks()]
+    if caveat and not np.any((others_s < -before_s) | (others_s > after_s)):
+        raise Declined(caveat)
+    return _design(arrivals, centre_s - before_s, centre_s + after_s, caveat)

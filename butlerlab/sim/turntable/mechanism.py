@@ -63,8 +63,20 @@ class Mechanism:
         """'stall', 'slip' or 'limit': what befalls the next move of more than a degree."""
         self.tripped = False
         """A limit switch has ended the present move."""
-        self.extremes_deg = (0.0, 0.0)
-        """The lowest and highest true angle that any move was bound for, which is what the cables feel."""
+        self._reached_deg = (0.0, 0.0)
+
+    @property
+    def extremes_deg(self) -> tuple[float, float]:
+        """The lowest and highest true angle so far, or by the end of the present move: what the cables feel."""
+        end = self._here(max(self._motions.latest.end_s, self._clock.now()))
+        end_deg = end.origin_deg + end.shift_deg
+        return min(self._reached_deg[0], end_deg), max(self._reached_deg[1], end_deg)
+
+    def _begin(self, time_s: float, motion: _Motion) -> None:
+        here = self._here(time_s)
+        true_deg = here.origin_deg + here.shift_deg
+        self._reached_deg = min(self._reached_deg[0], true_deg), max(self._reached_deg[1], true_deg)
+        self._motions.set(time_s, motion)
 
     @property
     def moving(self) -> bool:
@@ -98,9 +110,7 @@ class Mechanism:
         ramp_s, push = peak / acceleration_deg_s2, sign * acceleration_deg_s2
         ramps = ((ramp_s, push), (max(distance / peak - ramp_s, 0), 0.0), (ramp_s, -push)) if peak else ()
         self._acceleration, self._watched = acceleration_deg_s2, False
-        self._motions.set(here.start_s, replace(here, ramps=ramps))
-        end_deg = here.origin_deg + sign * distance + here.shift_deg
-        self.extremes_deg = min(self.extremes_deg[0], end_deg), max(self.extremes_deg[1], end_deg)
+        self._begin(here.start_s, replace(here, ramps=ramps))
 
     def brake(self) -> None:
         if self.moving:
@@ -108,16 +118,21 @@ class Mechanism:
             speed = float(self._motions.latest.follow(np.array([here.start_s]))[1][0])
             ramps = ((abs(speed) / self._acceleration, -math.copysign(self._acceleration, speed)),)
             self._watched = False
-            self._motions.set(here.start_s, replace(here, speed_deg_s=speed, ramps=ramps))
+            self._begin(here.start_s, replace(here, speed_deg_s=speed, ramps=ramps))
 
     def halt(self) -> None:
         here = self._here()
-        self._motions.set(here.start_s, here)
+        self._begin(here.start_s, here)
 
     def set_counter(self, counter_deg: float) -> None:
         here = self._here()
         shift_deg = here.shift_deg + here.origin_deg - counter_deg
-        self._motions.set(here.start_s, replace(here, origin_deg=counter_deg, shift_deg=shift_deg))
+        self._begin(here.start_s, replace(here, origin_deg=counter_deg, shift_deg=shift_deg))
+
+    def slip(self, by_deg: float) -> None:
+        """At once, at rest or in motion, and the counter does not notice."""
+        motion = self._motions.latest
+        self._begin(self._clock.now(), replace(motion, shift_deg=motion.shift_deg + by_deg))
 
     def restart(self) -> None:
         self.set_counter(self.restart_deg)
@@ -125,8 +140,7 @@ class Mechanism:
     def turn_by_hand(self, true_deg: float) -> None:
         """The counter does not notice."""
         here = self._here()
-        self._motions.set(here.start_s, replace(here, shift_deg=true_deg - here.origin_deg, slack_deg=0.0))
-        self.extremes_deg = min(self.extremes_deg[0], true_deg), max(self.extremes_deg[1], true_deg)
+        self._begin(here.start_s, replace(here, shift_deg=true_deg - here.origin_deg, slack_deg=0.0))
 
     def watch(self) -> None:
         """A sweep has started, so a move in progress is being measured and has to take its time."""
@@ -136,7 +150,7 @@ class Mechanism:
         """A client asks for the status. On an instant bench that ends the move it is waiting for."""
         if self._clock.instant and self.moving and not (self._watched or self.is_unhurried):
             now = self._clock.now()
-            self._motions.set(now, replace(self._here(self._motions.latest.end_s), start_s=now))
+            self._begin(now, replace(self._here(self._motions.latest.end_s), start_s=now))
 
     def _here(self, time_s: float | None = None) -> _Motion:
         """The table at rest at the place where it is."""

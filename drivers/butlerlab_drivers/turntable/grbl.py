@@ -76,7 +76,7 @@ class Grbl:
     def status(self) -> TableStatus:
         state, machine_deg = self._report()
         if self._lost:
-            raise PositionLost(self._lost)
+            raise PositionLost(self._lost, moving=state == "Jog")
         return TableStatus(machine_deg - self._zero_deg, state != "Idle")
 
     def start_move(self, angle_deg: float, speed_deg_s: float) -> None:

@@ -1,0 +1,113 @@
+"""Measure while the cables unwind, and end a revolution by holding that against the way out."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from butlerlab.analysis.correct.clutter import noise_of
+from butlerlab.analysis.correct.resample import gridded
+from butlerlab.measure import continuous, slips
+from butlerlab.measure.plan import Step, first_point
+from butlerlab.measure.sampling import automatic_step_deg
+from butlerlab.measure.session import Session
+from butlerlab.model.data import Pattern, Scan
+from butlerlab.model.units import Complexes, db, rms
+
+_MOST_STOPS = 12
+_FEWEST_ANGLES = 4
+_WIDEST_STEP_DEG = 30.0
+"""Of the way out. Beyond it the slopes are unknown, and so is the size of a small slip."""
+
+
+class WayBack:
+    """For one wiring, once its way out is complete."""
+
+    def __init__(self, session: Session, setup: Sequence[Step]) -> None:
+        self._session, self._setup = session, setup
+        self._labels = [step.ports[0] for step in first_point(setup)]
+        self._table_deg = np.array(session.plan.table_deg)
+        patterns = gridded(session.reader.scan())
+        self._out = self._rows(patterns)
+        self._noise = float(
+            np.nan_to_num(rms(np.array([noise_of(patterns[x]) for x in self._labels if x in patterns])))
+        )
+        self._back = np.full_like(self._out, np.nan)
+        self._blur_deg = session.plan.step_deg * (2 if session.journal.passes else 1)
+
+    @property
+    def is_possible(self) -> bool:
+        return len(self._out) >= _FEWEST_ANGLES and not np.isnan(self._out).any()
+
+    def _rows(self, patterns: Mapping[str, Pattern]) -> Complexes:
+        """(angle of the plan, every beam and frequency), and NaN where there is none."""
+        place = {azimuth: row for row, azimuth in enumerate(self._session.plan.azimuth_deg)}
+        rows = np.full((len(place), len(self._labels), len(self._session.rig.frequency_hz)), np.nan, dtype=complex)
+        for column, label in enumerate(self._labels):
+            if pattern := patterns.get(label):
+                rows[[place[azimuth] for azimuth in pattern.azimuth_deg], column] = pattern.field
+        return rows.reshape(len(rows), -1)
+
+    def measure(self) -> None:
+        """In motion where that can be, which costs no time. A table that is already back is not sent out again."""
+        axis, ends_deg = self._session.rig.axis, self._table_deg[[0, -1]]
+        is_far_out = abs(axis.angle_deg - ends_deg[1]) < abs(axis.angle_deg - ends_deg[0])
+        if not (self.is_possible and is_far_out) or axis.settings.way_back == "off" or axis.settings.is_by_hand:
+            return
+        if not (axis.settings.way_back == "moving" and self._in_motion()):
+            self._stepped()
+
+    def _in_motion(self) -> bool:
+        session, plan, axis = self._session, self._session.plan, self._session.rig.axis
+        if not (axis.info.reports_in_motion and session.rig.is_timed):
+            return False
+        beams = continuous.beams_of(self._setup)
+        step_deg = automatic_step_deg(plan.design, plan.bench, has_series=False)
+        pace = continuous.Pace.of(
+            step_deg, continuous.sweep_s(session, beams), len(beams), axis.speed_deg_s, axis.acceleration_deg_s2
+        )
+        # Too slow a VNA would hold the table up, and too short a sector is over before the speed is steady.
+        if pace.speed_deg_s < 0.9 * axis.speed_deg_s or np.ptp(self._table_deg) < 6 * pace.run_up_deg:
+            return False
+        tracks = continuous.Pass(session, beams, pace).back(float(self._table_deg[0]))
+        scan = Scan({}, tracks, tuple(self._labels), plan.table_deg, plan.azimuth_deg, step_deg)
+        self._back, self._blur_deg = self._rows(gridded(scan)), max(self._blur_deg, 2 * step_deg)
+        return True
+
+    def _stepped(self) -> None:
+        session, count = self._session, len(self._labels)
+        rows = np.unique(np.linspace(1, len(self._out) - 2, _MOST_STOPS).round().astype(int))[::-1]
+        for row in rows:
+            session.rig.move(float(self._table_deg[row]), approach=False)
+            steps = [replace(step, table_deg=None) for step in self._setup[row * count : (row + 1) * count]]
+            session.rig.axis.settle()
+            fields = {}
+            for step in steps:
+                reading = session.rig.sweep(step)
+                session.store("check", replace(step, key=f"back_{step.key}", table_deg=self._table_deg[row]), reading)
+                fields[step.ports[0]] = reading.s[:, 1, 0]
+            self._back[row] = np.concatenate([fields[label] for label in self._labels])
+
+    def judge(self, closing: Complexes) -> slips.Comparison | None:
+        """`closing` is the first angle measured again, shaped (frequency, beam). The figures go into the journal."""
+        if not self.is_possible or closing.shape[1] != len(self._labels):
+            return None
+        slope = slips.slopes(self._table_deg, self._out)
+
+        def shifts(rows: np.ndarray, now: Complexes) -> slips.Shifts:
+            return slips.shifts(self._table_deg[rows], self._out[rows], slope[rows], now, self._noise)
+
+        rows = np.flatnonzero(~np.isnan(self._back).any(axis=1))
+        back = shifts(rows, self._back[rows]) if len(rows) else slips.Shifts(*[np.empty(0)] * 4)
+        found = slips.compare(back, shifts(np.array([0]), closing.T.reshape(1, -1)), self._blur_deg)
+        if len(rows) and not found.slip_deg and self._session.plan.step_deg <= _WIDEST_STEP_DEG:
+            self._session.writer.log(
+                "way-back",
+                angles=len(rows),
+                backlash_deg=found.backlash_deg,
+                scatter_deg=found.scatter_deg,
+                repeats_db=float(db(rms(back.left))),
+            )
+        return found
