@@ -82,7 +82,7 @@ def undisturbed(kind, is_raw):
     """The data that every case of this kind must end with, whatever its instruments, if they are as raw."""
     name, how, _ = KINDS[kind]
     with (
-        simulated(realism="real", vna="litevna" if is_raw else "pna", tables=RAW) as sim,
+        simulated(realism="real", chamber="real", vna="litevna" if is_raw else "pna", tables=RAW) as sim,
         tempfile.TemporaryDirectory() as folder,
     ):
         getattr(bl, f"measure_{name}")(
@@ -190,7 +190,7 @@ def run_case(seed):
     is_raw = chosen["vna"] in ("litevna", "nanovna")
     undisturbed(kind, is_raw)
     with (
-        simulated(realism="real", timeout_s=0.5, tables=RAW, **chosen) as sim,
+        simulated(realism="real", chamber="real", timeout_s=0.5, tables=RAW, **chosen) as sim,
         tempfile.TemporaryDirectory() as scratch,
     ):
         folder, reported, how = Path(scratch, "run"), [0], how | {"operator": operator_of(sim)}

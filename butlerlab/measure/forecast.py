@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from dataclasses import dataclass
 
 from butlerlab.measure.axis import legs, travel_s
@@ -10,7 +11,7 @@ from butlerlab.measure.continuous import Pace
 from butlerlab.measure.fitting import fit_to_vna
 from butlerlab.measure.instruments import opened
 from butlerlab.measure.operator import instructions
-from butlerlab.measure.plan import SCANS, Plan, Step, first_point
+from butlerlab.measure.plan import SCANS, STOPS_BACK, Plan, Step, first_point
 from butlerlab.model.bench import GuardSettings
 from butlerlab_drivers import InstrumentError, VnaInfo
 
@@ -76,11 +77,20 @@ class _Rehearsal:
         self.move(angles[-1] + table.sign * pace.run_up_deg, pace.speed_deg_s, approach=False)
         return None
 
+    def step_back(self, beams: int) -> None:
+        assert self._table is not None
+        inner = self._plan.table_deg[-2:0:-1]
+        for angle_deg in inner[:: max(math.ceil(len(inner) / STOPS_BACK), 1)]:
+            self.move(angle_deg, approach=False)
+            self.time_s += self._table.settle_s + beams * (self._sweep_s + self._switch_s)
+
     def run(self, continuous: bool) -> _Rehearsal:
         turning = self._plan.kind in SCANS
         for setup in self._plan.setups:
             first = first_point(setup)
             self.turn(setup, len(first)) if continuous else self.take(setup)
+            if self._table and turning and self._table.way_back == "stepped" and not self._table.is_by_hand:
+                self.step_back(len(first))
             self.take(first if self._plan.closes(setup) else [])
         if turning:
             self.move(0.0)

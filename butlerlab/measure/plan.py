@@ -21,6 +21,8 @@ T = TypeVar("T")
 Wiring = tuple[tuple[str, str], ...]
 """Where each lead ends. A lead is a VNA port (port1), or a way of the input or the output switch (in3, out2)."""
 SCANS = ("pattern", "elements")
+STOPS_BACK = 12
+"""At most, on a way back that is stepped."""
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,12 @@ import numpy as np
 from butlerlab.analysis.correct.clutter import noise_of
 from butlerlab.analysis.correct.resample import gridded
 from butlerlab.measure import continuous, slips
-from butlerlab.measure.plan import Step, first_point
+from butlerlab.measure.plan import STOPS_BACK, Step, first_point
 from butlerlab.measure.sampling import automatic_step_deg
 from butlerlab.measure.session import Session
 from butlerlab.model.data import Pattern, Scan
 from butlerlab.model.units import Complexes, db, rms
 
-_MOST_STOPS = 12
 _FEWEST_ANGLES = 4
 _WIDEST_STEP_DEG = 30.0
 """Of the way out. Beyond it the slopes are unknown, and so is the size of a small slip."""
@@ -29,17 +28,8 @@ class WayBack:
         self._session, self._setup = session, setup
         self._labels = [step.ports[0] for step in first_point(setup)]
         self._table_deg = np.array(session.plan.table_deg)
-        patterns = gridded(session.reader.scan())
-        self._out = self._rows(patterns)
-        self._noise = float(
-            np.nan_to_num(rms(np.array([noise_of(patterns[x]) for x in self._labels if x in patterns])))
-        )
-        self._back = np.full_like(self._out, np.nan)
+        self._back = self._rows({})
         self._blur_deg = session.plan.step_deg * (2 if session.journal.passes else 1)
-
-    @property
-    def is_possible(self) -> bool:
-        return len(self._out) >= _FEWEST_ANGLES and not np.isnan(self._out).any()
 
     def _rows(self, patterns: Mapping[str, Pattern]) -> Complexes:
         """(angle of the plan, every beam and frequency), and NaN where there is none."""
@@ -54,7 +44,9 @@ class WayBack:
         """In motion where that can be, which costs no time. A table that is already back is not sent out again."""
         axis, ends_deg = self._session.rig.axis, self._table_deg[[0, -1]]
         is_far_out = abs(axis.angle_deg - ends_deg[1]) < abs(axis.angle_deg - ends_deg[0])
-        if not (self.is_possible and is_far_out) or axis.settings.way_back == "off" or axis.settings.is_by_hand:
+        if len(self._table_deg) < _FEWEST_ANGLES or not is_far_out:
+            return
+        if axis.settings.way_back == "off" or axis.settings.is_by_hand:
             return
         if not (axis.settings.way_back == "moving" and self._in_motion()):
             self._stepped()
@@ -78,7 +70,7 @@ class WayBack:
 
     def _stepped(self) -> None:
         session, count = self._session, len(self._labels)
-        rows = np.unique(np.linspace(1, len(self._out) - 2, _MOST_STOPS).round().astype(int))[::-1]
+        rows = np.unique(np.linspace(1, len(self._table_deg) - 2, STOPS_BACK).round().astype(int))[::-1]
         for row in rows:
             session.rig.move(float(self._table_deg[row]), approach=False)
             steps = [replace(step, table_deg=None) for step in self._setup[row * count : (row + 1) * count]]
@@ -92,12 +84,15 @@ class WayBack:
 
     def judge(self, closing: Complexes) -> slips.Comparison | None:
         """`closing` is the first angle measured again, shaped (frequency, beam). The figures go into the journal."""
-        if not self.is_possible or closing.shape[1] != len(self._labels):
+        patterns = gridded(self._session.reader.scan())
+        out = self._rows(patterns)
+        if len(out) < _FEWEST_ANGLES or np.isnan(out).any() or closing.shape[1] != len(self._labels):
             return None
-        slope = slips.slopes(self._table_deg, self._out)
+        slope = slips.slopes(self._table_deg, out)
+        noise = float(np.nan_to_num(rms(np.array([noise_of(patterns[label]) for label in self._labels]))))
 
         def shifts(rows: np.ndarray, now: Complexes) -> slips.Shifts:
-            return slips.shifts(self._table_deg[rows], self._out[rows], slope[rows], now, self._noise)
+            return slips.shifts(self._table_deg[rows], out[rows], slope[rows], now, noise)
 
         rows = np.flatnonzero(~np.isnan(self._back).any(axis=1))
         back = shifts(rows, self._back[rows]) if len(rows) else slips.Shifts(*[np.empty(0)] * 4)

@@ -147,9 +147,15 @@ class SimulatedBench:
             "speed_deg_s": speed,
             "acceleration_deg_s2": acceleration,
             "settle_s": self.world.clock.duration(0.2),
-            "way_back": "stepped" if self.world.clock.instant else "moving",  # a move that is swept takes its time
+            "way_back": self._way_back(),
             "options": options.get(model, {}),
         }
+
+    def _way_back(self) -> str:
+        """A move that is swept takes its time, even on an instant bench."""
+        if not self.world.clock.instant:
+            return "moving"
+        return "stepped" if self.world.simulation.chamber == "real" else "off"
 
     def _switch(self, model: str) -> dict[str, Any]:
         device: Any = self.servers["switch"].device

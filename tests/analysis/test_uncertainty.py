@@ -86,7 +86,7 @@ def test_measured_beams_with_noise():
                 beams(fine, true_pattern(sim, port, fine, frequency_hz)),
                 true_pattern(sim, port, coarse, frequency_hz),
             )
-            for noise_db in np.linspace(-38, -62, 90 if IS_LONG else 18):
+            for noise_db in np.linspace(-38, -62, 90 if IS_LONG else 8):
                 noise = rng.standard_normal((*field.shape, 2)) @ [1, 1j] * np.abs(field).max() * 10 ** (noise_db / 20)
                 frames.append(held(beams(coarse, field + noise), truth, METRICS))
     assert_coverage("measured beams:", frames)

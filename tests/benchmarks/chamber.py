@@ -1,9 +1,8 @@
-"""Chamber time on the simulated reference bench, in real time. It takes about 12 minutes.
+"""Chamber time on the simulated reference bench, in real time. It takes about 13 minutes.
 
 Usage: python -m tests.benchmarks.chamber [turn] [fine] [messages]
 """
 
-import json
 import socket
 import sys
 import time
@@ -14,62 +13,57 @@ from skrf.vi.vna.keysight import PNA
 
 import butlerlab as bl
 from butlerlab.measure.instruments import opened
+from butlerlab.storage.journal import Journal
 from butlerlab_drivers import SweepSettings
 from tests.benchmarks.common import best_s, served, show
-from tests.support import changed, simulated
+from tests.support import changed, message, simulated
 
 SWEEP_S, SWITCH_S, SETTLE_S = 0.025, 0.020, 0.2
 MOVE_S = 2 * (1 / 20) ** 0.5  # one degree at 20°/s², which never reaches 12°/s
 STEPPED_FLOOR_S = 360 * (MOVE_S + SETTLE_S + 4 * SWEEP_S + 3 * SWITCH_S)
-FOUR_CUTS_FLOOR_S = 4 * 360 * (MOVE_S + SETTLE_S + SWEEP_S)
+TWO_TURNS_S = 2 * (360 / 12 + 12 / 20)
 
 
 def timed(bench, out, **how):
     """The run; when each sweep was reported, counted from the call; and when the table was back at zero."""
     ticks, started = [], time.time()
     run = bl.measure_pattern(bench, out, progress=lambda _: ticks.append(time.time() - started), report=False, **how)
-    ended = pd.Timestamp(json.loads((out / "journal.jsonl").read_text().splitlines()[-1])["time"])
+    closing = Journal(out).update().last["check"]
+    ended = pd.Timestamp(closing["time"])  # a full turn starts at zero, and so ends with its closing check there
     return run.analysis, np.array(ticks), ended.timestamp() - started
 
 
+def apart(result, truth):
+    """The worst level above -20 dB, on the filled-in curves, and the worst direction."""
+    both = truth.cuts.merge(result.curves, on=["port", "source", "azimuth_deg"]).query("source == 'measured'")
+    assert len(both) == 1440
+    level_db = (both["level_db_x"] - both["level_db_y"])[both["level_db_x"] > -20]
+    return level_db.abs().max(), (result.beams["peak_deg"] - truth.beams["peak_deg"]).abs().max()
+
+
 def turn():
+    """From the call until the table is back at zero. The range is left out, so that all keep the table's angles."""
     with served("--time-scale", 1, "--no-noise") as (bench, folder):
-        forecast = bl.dry_run("pattern", bench, step_deg=1)
-        stepped, ticks, whole_s = timed(bench, folder / "stepped", step_deg=1)
-        yield show("stepped full turn / floor", ticks[-1] / STEPPED_FLOOR_S, at_most=1.03, detail=f"{ticks[-1]:.1f} s")
-        yield show(
-            "stepped dry run / real",
-            forecast.stepped_s / whole_s,
-            at_least=0.9,
-            at_most=1.1,
-            detail=f"{whole_s:.1f} s with the way back",
-        )
-        truth = stepped.patterns
-        strong = truth["gain_db"] > truth.groupby(["port", "frequency_hz"])["gain_db"].transform("max") - 20
-        for direction in ("positive", "negative"):
-            turning = changed(bench, turntable={"direction": direction})
-            forecast = bl.dry_run("pattern", turning, step_deg=1)
-            result, ticks, whole_s = timed(turning, folder / direction, step_deg=1, continuous=True)
-            # Turning the negative way, the long move without sweeps comes before the scan instead of after it.
-            scan_s = ticks[-1] - (ticks[0] if direction == "negative" else 0)
-            yield show(
-                f"{direction}: four cuts' floor / continuous",
-                FOUR_CUTS_FLOOR_S / scan_s,
-                at_least=13,
-                detail=f"{scan_s:.1f} s",
-            )
-            yield show(
-                f"{direction}: dry run / real",
-                forecast.continuous_s / whole_s,
-                at_least=0.9,
-                at_most=1.1,
-                detail=f"{whole_s:.1f} s",
-            )
-            level, phase = ((result.patterns[name] - truth[name])[strong] for name in ("gain_db", "phase_deg"))
-            peaks = (result.beams["peak_deg"] - stepped.beams["peak_deg"]).abs().max()
-            yield show(f"{direction}: level above -20 dB (dB)", level.abs().max(), at_most=0.2)
-            yield show(f"{direction}: phase above -20 dB (°)", ((phase + 180) % 360 - 180).abs().max(), at_most=2)
-            yield show(f"{direction}: peaks (°)", peaks, at_most=0.2, detail=result.findings[-1].message)
+        bench, times_s, results = changed(bench, chamber={"range_m": None}), {}, {}
+        for name, how in {
+            "stepped 1°": {"step_deg": 1},
+            "stepped auto": {"step_deg": "auto"},
+            "continuous auto": {"step_deg": "auto", "continuous": True},
+            "continuous 1°": {"step_deg": 1, "continuous": True},
+        }.items():
+            forecast = bl.dry_run("pattern", bench, **how)
+            results[name], ticks, times_s[name] = timed(bench, folder / str(len(results)), **how)
+            expected_s = forecast.continuous_s if "continuous" in how else forecast.stepped_s
+            detail = f"{times_s[name]:.1f} s; {message(results[name], 'way-back')}"
+            yield show(f"{name}: dry run / real", expected_s / times_s[name], at_least=0.9, at_most=1.1, detail=detail)
+            if name == "stepped 1°":
+                yield show("  way out / floor", ticks[-1] / STEPPED_FLOOR_S, at_most=1.03, detail=f"{ticks[-1]:.1f} s")
+            else:
+                level_db, peak_deg = apart(results[name], results["stepped 1°"])
+                yield show("  level above -20 dB (dB)", level_db, at_most=0.1)
+                yield show("  direction (°)", peak_deg, at_most=0.1)
+    yield show("continuous auto / two turns at top speed", times_s["continuous auto"] / TWO_TURNS_S, at_most=1.1)
+    yield show("stepped 1° / stepped auto", times_s["stepped 1°"] / times_s["stepped auto"], at_least=3.5)
 
 
 def fine():
