@@ -27,7 +27,7 @@ import pandas as pd
 
 import butlerlab as bl
 from butlerlab.sim.bench import SWITCHES, TURNTABLES, VNAS
-from butlerlab.storage.run_reader import RunReader
+from butlerlab.storage.run.reader import RunReader
 from tests.support import QUIET, cut_move, save_bench, simulated, spawn
 
 FAULTS = (

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import butlerlab as bl
-from butlerlab.storage.journal import Journal
+from butlerlab.storage.run.journal import Journal
 from tests.support import QUIET, simulated
 
 WAYS = {"stepped": 0, "moving": 4, "continuous": 4}

@@ -27,12 +27,12 @@ from butlerlab.model.units import parse_frequency, parse_spacing, parse_time
 from butlerlab.storage.calibrations import load_standards, read_folder, standards_in
 from butlerlab.storage.config import load_design, load_limits, parse_centre
 from butlerlab.storage.files import Content, read_cells, read_file
-from butlerlab.storage.grid import Grid
-from butlerlab.storage.journal import MANIFEST, read_manifest
-from butlerlab.storage.run_reader import RunReader, add_run
-from butlerlab.storage.side_tables import read_assignment, read_gain_table
+from butlerlab.storage.formats.touchstone import without_placeholders
+from butlerlab.storage.run.journal import MANIFEST, read_manifest
+from butlerlab.storage.run.reader import RunReader, add_run
 from butlerlab.storage.sources import Collector, find_sources, transmission
-from butlerlab.storage.touchstone import without_placeholders
+from butlerlab.storage.tables.grid import Grid
+from butlerlab.storage.tables.side import read_assignment, read_gain_table
 
 _OTHER_SIZES = ("hybrid-90", "linear-8", "linear-16", "linear-32")
 Place = str | PathLike[str]

@@ -14,7 +14,7 @@ from butlerlab.analysis.result import Analysis
 from butlerlab.api.analysing import Source, analyze
 from butlerlab.model.errors import InputError
 from butlerlab.storage.config import load_limits
-from butlerlab.storage.journal import read_manifest
+from butlerlab.storage.run.journal import read_manifest
 from butlerlab.storage.sources import find_sources
 
 

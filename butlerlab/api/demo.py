@@ -11,7 +11,7 @@ from butlerlab.api.exporting import write_pictures
 from butlerlab.api.measuring import measure_elements, measure_paths, measure_pattern, measure_thru
 from butlerlab.api.simulating import simulate
 from butlerlab.model.bench import Bench
-from butlerlab.storage.run_writer import require_empty
+from butlerlab.storage.run.writer import require_empty
 
 # A unit with one cable a little long, in a room with echoes, so that the report has something to explain.
 _BENCH = {

@@ -18,9 +18,9 @@ from butlerlab.analysis.result import Analysis
 from butlerlab.model.data import Dataset, Sweep
 from butlerlab.model.errors import InputError
 from butlerlab.storage.csv_out import write_csv
-from butlerlab.storage.run_reader import RunReader, add_run, as_two_port
+from butlerlab.storage.formats.touchstone import touchstone_text
+from butlerlab.storage.run.reader import RunReader, add_run, as_two_port
 from butlerlab.storage.text import make_folder, write_file
-from butlerlab.storage.touchstone import touchstone_text
 
 Place = str | PathLike[str]
 

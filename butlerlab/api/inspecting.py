@@ -20,7 +20,7 @@ from butlerlab.model.errors import InputError
 from butlerlab.model.units import Floats, db, format_frequency, parse_frequency, wrap_deg
 from butlerlab.storage.config import load_design
 from butlerlab.storage.files import read_file
-from butlerlab.storage.touchstone import term_name
+from butlerlab.storage.formats.touchstone import term_name
 
 
 @dataclass(frozen=True)

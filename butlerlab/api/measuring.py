@@ -26,9 +26,9 @@ from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
 from butlerlab.sim.bench import move_hands
 from butlerlab.storage.config import design_of, load_bench
-from butlerlab.storage.journal import read_manifest
-from butlerlab.storage.run_reader import RunReader
-from butlerlab.storage.run_writer import RunWriter
+from butlerlab.storage.run.journal import read_manifest
+from butlerlab.storage.run.reader import RunReader
+from butlerlab.storage.run.writer import RunWriter
 from butlerlab.storage.text import read_text, write_error
 from butlerlab_drivers import InstrumentError, wirelog
 from butlerlab_drivers.redaction import redacted

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
-from butlerlab.storage.journal import HEARTBEAT, MANIFEST, Journal, read_manifest
+from butlerlab.storage.run.journal import HEARTBEAT, MANIFEST, Journal, read_manifest
 
 _START_S, _SILENCE_S = 10.0, 4.0
 

@@ -15,9 +15,9 @@ from butlerlab.measure.rig import Rig
 from butlerlab.measure.session import Session
 from butlerlab.model.errors import InputError
 from butlerlab.storage.calibrations import load_standards
-from butlerlab.storage.journal import Record
-from butlerlab.storage.run_reader import RunReader, standards_record
-from butlerlab.storage.run_writer import now
+from butlerlab.storage.run.journal import Record
+from butlerlab.storage.run.reader import RunReader, standards_record
+from butlerlab.storage.run.writer import now
 from butlerlab_drivers import InstrumentError
 
 

@@ -18,7 +18,7 @@ from butlerlab.model.bench import Bench
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
 from butlerlab.model.units import format_frequency
-from butlerlab.storage.run_reader import describe_sweep
+from butlerlab.storage.run.reader import describe_sweep
 from butlerlab_drivers import InstrumentError, PositionLost, TransientError
 
 

@@ -15,7 +15,7 @@ from butlerlab.model.bench import MAX_ANGLES, Bench, TurntableSettings
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
 from butlerlab.model.units import azimuth_deg
-from butlerlab.storage.run_reader import CHECK
+from butlerlab.storage.run.reader import CHECK
 
 T = TypeVar("T")
 Wiring = tuple[tuple[str, str], ...]

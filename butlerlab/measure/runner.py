@@ -22,9 +22,9 @@ from butlerlab.measure.stepped import Stepper
 from butlerlab.measure.vetting import correction_notices, processing_notices, sweep_changes
 from butlerlab.model.bench import Bench
 from butlerlab.model.errors import InputError
-from butlerlab.storage.journal import Record
-from butlerlab.storage.run_reader import RunReader
-from butlerlab.storage.run_writer import RunWriter, now, require_empty
+from butlerlab.storage.run.journal import Record
+from butlerlab.storage.run.reader import RunReader
+from butlerlab.storage.run.writer import RunWriter, now, require_empty
 from butlerlab_drivers import PositionLost, SweepState
 
 # The settings that give the stored numbers their meaning. Addresses, speeds and timeouts may change.

@@ -16,9 +16,9 @@ from butlerlab.measure.rig import Reading, Rig
 from butlerlab.model.data import Sweep
 from butlerlab.model.errors import InputError
 from butlerlab.model.units import Complexes, db
-from butlerlab.storage.journal import Record
-from butlerlab.storage.run_reader import RunReader
-from butlerlab.storage.run_writer import RunWriter
+from butlerlab.storage.run.journal import Record
+from butlerlab.storage.run.reader import RunReader
+from butlerlab.storage.run.writer import RunWriter
 
 
 class Session:

@@ -16,7 +16,7 @@ from butlerlab.measure.stepped import Stepper
 from butlerlab.measure.way_back import WayBack
 from butlerlab.measure.zeroing import zero_table
 from butlerlab.model.units import Complexes, db
-from butlerlab.storage.run_reader import as_two_port
+from butlerlab.storage.run.reader import as_two_port
 from butlerlab_drivers import InstrumentError
 
 

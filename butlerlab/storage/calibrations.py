@@ -14,8 +14,8 @@ from butlerlab.model.kit import STANDARDS, Kit, Offset
 from butlerlab.model.units import UNKNOWN, Complexes, Floats, format_frequency, interpolate
 from butlerlab.storage.config import read_settings
 from butlerlab.storage.files import read_file
+from butlerlab.storage.formats.touchstone import read_touchstone
 from butlerlab.storage.sources import find_sources
-from butlerlab.storage.touchstone import read_touchstone
 
 KIT_FILE = "kit.toml"
 _WORDS = {"open": "open", "short": "short", "load": "load", "match": "load", "thru": "thru", "through": "thru"}

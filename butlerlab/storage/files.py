@@ -11,14 +11,14 @@ import numpy as np
 from butlerlab.model.data import Connection, Finding, Pattern, Sweep
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
-from butlerlab.storage import path_table
-from butlerlab.storage.columns import Column, classify, find
-from butlerlab.storage.grid import Grid, is_numeric, read_grids
+from butlerlab.storage.formats.touchstone import is_touchstone, read_touchstone
 from butlerlab.storage.names import labels_in, resolve_label
-from butlerlab.storage.pattern_table import read_patterns
-from butlerlab.storage.sweep_table import read_sweep
-from butlerlab.storage.table import Table, find_table
-from butlerlab.storage.touchstone import is_touchstone, read_touchstone
+from butlerlab.storage.tables.columns import Column, classify, find
+from butlerlab.storage.tables.grid import Grid, is_numeric, read_grids
+from butlerlab.storage.tables.paths import read_long, read_matrix
+from butlerlab.storage.tables.patterns import read_patterns
+from butlerlab.storage.tables.sweeps import read_sweep
+from butlerlab.storage.tables.table import Table, find_table
 
 _OPTION_LINE = re.compile(r"(?i)[kmg]?hz\s+[syz]\s+(ri|ma|db)\b")
 
@@ -66,7 +66,7 @@ def read_cells(grids: list[Grid], stem: str, design: Design) -> Content:
             if others := [g.name for g in grids if g is not grid and len(g.rows) > 3]:
                 content.notes.append(Finding("file-skipped", f"Only {grid.name} was read, not {others[0]}."))
             return content
-    content.paths = path_table.read_matrix(grids, design, content.notes) or []
+    content.paths = read_matrix(grids, design, content.notes) or []
     if content.paths:
         return content
     raise failure or Unrecognised(
@@ -88,7 +88,7 @@ def _read_table(table: Table, stem: str, design: Design, content: Content) -> bo
         columns = _guess_columns(table, columns, content.notes)
         roles = {column.role for column in columns}
     if {"port", "antenna"} <= roles:
-        content.paths = path_table.read_long(table, columns, design, content.notes)
+        content.paths = read_long(table, columns, design, content.notes)
         return bool(content.paths)
     if roles & {"angle", "theta"}:
         content.patterns = read_patterns(table, columns, stem, content.notes)

@@ -17,10 +17,10 @@ from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError, OtherLabels
 from butlerlab.storage import names
 from butlerlab.storage.files import Content, Unrecognised, read_file
-from butlerlab.storage.journal import MANIFEST
-from butlerlab.storage.pattern_table import build_pattern
-from butlerlab.storage.run_reader import add_run
-from butlerlab.storage.touchstone import is_touchstone
+from butlerlab.storage.formats.touchstone import is_touchstone
+from butlerlab.storage.run.journal import MANIFEST
+from butlerlab.storage.run.reader import add_run
+from butlerlab.storage.tables.patterns import build_pattern
 
 MAX_FILES = 200_000
 _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx"}

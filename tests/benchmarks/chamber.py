@@ -13,7 +13,7 @@ from skrf.vi.vna.keysight import PNA
 
 import butlerlab as bl
 from butlerlab.measure.instruments import opened
-from butlerlab.storage.journal import Journal
+from butlerlab.storage.run.journal import Journal
 from butlerlab_drivers import SweepSettings
 from tests.benchmarks.common import best_s, served, show
 from tests.support import changed, message, simulated

@@ -10,7 +10,7 @@ import pytest
 import pyvisa
 
 import butlerlab as bl
-from butlerlab.storage.journal import read_manifest
+from butlerlab.storage.run.journal import read_manifest
 from butlerlab_drivers import registry
 from butlerlab_drivers.links import open_link
 from butlerlab_drivers.vna.scpi import Scpi

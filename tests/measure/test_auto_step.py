@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import butlerlab as bl
-from butlerlab.storage.journal import Journal, read_manifest
+from butlerlab.storage.run.journal import Journal, read_manifest
 from tests import slips
 from tests.support import QUIET, cli, codes, fields, message, save_bench, simulated
 

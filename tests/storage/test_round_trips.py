@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import butlerlab as bl
 from butlerlab.model.data import Sweep
-from butlerlab.storage.touchstone import touchstone_text
+from butlerlab.storage.formats.touchstone import touchstone_text
 from tests.support import SAMPLES, SWAP, TABLE4, codes, fields, message, network
 
 seeds = st.integers(0, 2**32)

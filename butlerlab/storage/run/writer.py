@@ -15,9 +15,9 @@ from filelock import FileLock, Timeout
 
 from butlerlab.model.data import Sweep
 from butlerlab.model.errors import InputError
-from butlerlab.storage.journal import FORMAT, HEARTBEAT, JOURNAL, MANIFEST, Journal, Record, checksum, read_manifest
+from butlerlab.storage.formats.touchstone import touchstone_text
+from butlerlab.storage.run.journal import FORMAT, HEARTBEAT, JOURNAL, MANIFEST, Journal, Record, checksum, read_manifest
 from butlerlab.storage.text import make_folder, write_error, write_file
-from butlerlab.storage.touchstone import touchstone_text
 
 _LOCK = ".lock"
 _LEFTOVERS = {_LOCK, HEARTBEAT, f".{MANIFEST}.part", ".thru.part"}

@@ -8,9 +8,9 @@ import numpy as np
 
 from butlerlab.model.errors import InputError
 from butlerlab.model.units import Floats
-from butlerlab.storage.columns import classify, find, frequencies
-from butlerlab.storage.grid import read_grids
-from butlerlab.storage.table import find_table
+from butlerlab.storage.tables.columns import classify, find, frequencies
+from butlerlab.storage.tables.grid import read_grids
+from butlerlab.storage.tables.table import find_table
 
 
 def read_gain_table(path: Path) -> tuple[Floats, Floats]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from butlerlab.model.errors import InputError
 from butlerlab.model.units import Floats
-from butlerlab.storage.grid import BLANKS, GROUPED, NUMBER, Grid, Row, bare, is_numeric
+from butlerlab.storage.tables.grid import BLANKS, GROUPED, NUMBER, Grid, Row, bare, is_numeric
 
 _AXIS = re.compile(r"(?i)\W*(freq|f\b|ang|az|phi|theta|deg|pos|winkel)")
 _TOTAL = re.compile(r"(?i)(total|sum|mean|average|max|min)")

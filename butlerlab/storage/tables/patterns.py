@@ -11,8 +11,8 @@ from butlerlab.model.bench import MAX_ANGLES, MAX_POINTS
 from butlerlab.model.data import NO_FREQUENCY, Finding, Pattern
 from butlerlab.model.errors import InputError
 from butlerlab.model.units import UNKNOWN, Complexes, Floats, azimuth_deg, db
-from butlerlab.storage.columns import Column, combine, find, frequencies, words_of
-from butlerlab.storage.table import Table
+from butlerlab.storage.tables.columns import Column, combine, find, frequencies, words_of
+from butlerlab.storage.tables.table import Table
 
 
 def build_pattern(

@@ -11,7 +11,7 @@ import numpy as np
 from butlerlab.model.data import Finding
 from butlerlab.model.errors import InputError
 from butlerlab.model.units import FREQUENCY_UNITS, Complexes, Floats, from_polar
-from butlerlab.storage.table import Table
+from butlerlab.storage.tables.table import Table
 
 _TERM = re.compile(r"(?<![a-rt-z])s(?:\((\d+)(?::\d)?, ?(\d+)(?::\d)?\)|(\d+)[_,](\d+)|(\d)(\d))(?!\d)", re.IGNORECASE)
 _FREQUENCY = re.compile(r"(\d+(?:[.,]\d+)?(?:e\+?\d+)?)[ _]?([kmg]?hz)", re.IGNORECASE)

@@ -8,9 +8,9 @@ from butlerlab.model.bench import MAX_POINTS
 from butlerlab.model.data import MAX_PORTS, Finding, Sweep
 from butlerlab.model.errors import InputError
 from butlerlab.model.units import UNKNOWN
-from butlerlab.storage.columns import Column, combine, frequencies
-from butlerlab.storage.table import Table
-from butlerlab.storage.touchstone import order_frequencies, without_placeholders
+from butlerlab.storage.formats.touchstone import order_frequencies, without_placeholders
+from butlerlab.storage.tables.columns import Column, combine, frequencies
+from butlerlab.storage.tables.table import Table
 
 
 def read_sweep(table: Table, columns: list[Column], frequency: Column) -> Sweep:

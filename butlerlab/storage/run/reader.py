@@ -30,8 +30,8 @@ from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
 from butlerlab.model.kit import STANDARDS
 from butlerlab.model.units import UNKNOWN, Complexes, rms
-from butlerlab.storage.journal import MANIFEST, Journal, Record, checksum, damaged, read_manifest
-from butlerlab.storage.touchstone import parse_own
+from butlerlab.storage.formats.touchstone import parse_own
+from butlerlab.storage.run.journal import MANIFEST, Journal, Record, checksum, damaged, read_manifest
 
 CHECK = "check_"
 """The keys of a calibration's closing sweeps start with this."""

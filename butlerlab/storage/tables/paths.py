@@ -11,10 +11,10 @@ from butlerlab.model.data import NO_FREQUENCY, Connection, Finding, Sweep
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError, OtherLabels
 from butlerlab.model.units import FREQUENCY_UNITS, UNKNOWN, Complexes, Floats, from_polar
-from butlerlab.storage.columns import Column, combine, find, frequencies, part_of, words_of
-from butlerlab.storage.grid import BLANKS, Grid
 from butlerlab.storage.names import resolve_label
-from butlerlab.storage.table import Table
+from butlerlab.storage.tables.columns import Column, combine, find, frequencies, part_of, words_of
+from butlerlab.storage.tables.grid import BLANKS, Grid
+from butlerlab.storage.tables.table import Table
 
 _NUMBER = r"[-+]?\d+(?:MARK\d+)?(?:e[-+]?\d+)?"
 

@@ -1,0 +1,1 @@
+"""Our own format: the journal, its reader and its writer."""
