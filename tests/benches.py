@@ -71,7 +71,6 @@ def score(found, truth):
 
 def trial(seed, method, switch_db=None):
     """A third of the units have a cable that takes them to about the limit, or past it."""
-    logging.getLogger("butlerlab").setLevel(logging.ERROR)
     rng, (settings, correction, all_pairs) = random.Random(seed), METHODS[method]
     design, unit = rng.choice(UNITS)
     levels = {"switch_db": switch_db or rng.uniform(15, 25), "load_db": rng.uniform(15, 30)}
@@ -114,6 +113,7 @@ if __name__ == "__main__":
     parser.add_argument("--switch-db", type=float, help="in place of 15 to 25")
     parser.add_argument("--methods", nargs="*", choices=METHODS, default=[*METHODS])
     given = parser.parse_args()
+    logging.getLogger("butlerlab").setLevel(logging.ERROR)
     seeds = range(given.first, given.first + given.count)
     with multiprocessing.Pool() as pool:
         results = {m: pool.starmap(trial, [(seed, m, given.switch_db) for seed in seeds]) for m in given.methods}

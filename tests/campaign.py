@@ -177,6 +177,17 @@ def repair(sim):
     sim.servers["switch"].device.contacts.stuck = sim.world.welded = False
 
 
+def resumed(sim, folder):
+    """A rotator whose own zero is far off cannot reach the scan, and the operator does what the error says."""
+    try:
+        return bl.resume(folder, **QUIET)
+    except bl.InstrumentError as error:
+        assert "calibrate the rotator's controller" in str(error), error
+    sim.world.table.turn_by_hand(0.0)
+    sim.world.table.set_counter(0.0)
+    return bl.resume(folder, **QUIET)
+
+
 def run_case(seed):
     """Returns the fault, how the case ended, and the kind of run. Fails an assertion if it ended in any other way."""
     rng, fault = random.Random(seed), FAULTS[seed % len(FAULTS)]
@@ -242,7 +253,7 @@ def run_case(seed):
                         bl.resume(folder, **QUIET)
                 if fault != "slip":  # so do lost steps, and resuming removes their sweeps
                     assert_right(folder, kind, is_raw, whole=False)
-                assert bl.resume(folder, **QUIET).complete
+                assert resumed(sim, folder).complete
         assert_right(folder, kind, is_raw, whole=True)
         assert_safe(sim)
     return fault, outcome, kind

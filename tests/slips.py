@@ -45,7 +45,6 @@ def plant(sim, at_deg, is_on_way_back, by_deg):
 
 def trial(seed, way, slip_deg=1.0):
     """Whether it was caught, and whether it was placed."""
-    logging.getLogger("butlerlab").setLevel(logging.ERROR)
     rng = random.Random(seed)
     bench = {
         "realism": "real",
@@ -74,6 +73,7 @@ if __name__ == "__main__":
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--way", choices=WAYS, default="stepped")
     given = parser.parse_args()
+    logging.getLogger("butlerlab").setLevel(logging.ERROR)
     seeds = range(given.first, given.first + given.count)
     with multiprocessing.Pool(2) as pool:
         found = np.array(pool.starmap(trial, [(seed, given.way) for seed in seeds]))

@@ -38,7 +38,8 @@ def repeats(frequency_hz: Floats, before: Complexes, now: Complexes, turned_deg:
     size, change = float(rms(now)), float(rms(now - before))
     if change > (0.1 + _SAME_PER_DEG * turned_deg) * size:
         return False
-    noise = _noise(frequency_hz, now)
+    # A room's clutter looks like noise in one sweep, and cancels in the difference of two that are the same.
+    noise = min(_noise(frequency_hz, now), _noise(frequency_hz, now - before) / math.sqrt(2))
     return size > 30 * noise and change < (_SAME + _SAME_PER_DEG * turned_deg) * size + 2 * noise
 
 

@@ -84,6 +84,11 @@ class Rotctld:
         """With a plus in front, every reply has named fields and ends with a code."""
         *fields, end = self._exchange(f"+{command}", "RPRT ")
         code = end.removeprefix("RPRT ")
+        if code in _REFUSED and command.startswith("P") and not self._is_same(self._zero_deg, 0):
+            raise InstrumentError(
+                f"rotctld refused `{command}`, since the rotator reads {self._zero_deg:g}° at the table's zero mark. "
+                "Bring the table to the mark, and calibrate the rotator's controller to read 0° there."
+            )
         if code in _REFUSED:
             raise InstrumentError(
                 f"rotctld refused `{command}` with error {code}. Keep turntable.min_deg and max_deg within the "
