@@ -53,6 +53,8 @@ from .report.path_plots import plot_phase_error as plot_phase_error
 from .report.path_plots import plot_return_loss as plot_return_loss
 from .report.path_plots import plot_spread as plot_spread
 from .report.path_plots import plot_steps as plot_steps
+from .report.sphere_plots import plot_coverage as plot_coverage
+from .report.sphere_plots import plot_map as plot_map
 from .storage.config import load_bench as load_bench
 from .storage.config import load_design as load_design
 from .storage.config import load_limits as load_limits

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from butlerlab.analysis.correct.scans import GateChoice
 from butlerlab.model.data import Sweep
 from butlerlab.model.limits import Limits
+from butlerlab.model.sphere import Plane
 from butlerlab.model.units import Floats, Spacing
 
 
@@ -25,3 +26,5 @@ class Options:
     centre_hz: float | None = None
     spacing: Spacing | None = None
     conjugate: bool = False
+    cut: Plane | None = None
+    pol: str | None = None

@@ -12,12 +12,14 @@ import pandas as pd
 
 from butlerlab.analysis import recognition, verdict
 from butlerlab.analysis.beams import levels
+from butlerlab.analysis.beams.spheres import coverage_table, sphere_table
 from butlerlab.analysis.beams.stages import Beam, beam_table
-from butlerlab.analysis.beams.survey import Survey, cut_table, survey
+from butlerlab.analysis.beams.survey import cut_table, survey
 from butlerlab.analysis.correct import recordings
 from butlerlab.analysis.correct.conditions import worst
-from butlerlab.analysis.correct.scans import correct_scan, located
+from butlerlab.analysis.correct.scans import located
 from butlerlab.analysis.holding import band_in_use, hold
+from butlerlab.analysis.looking import look, maps_of, overlaid
 from butlerlab.analysis.matrix import bands
 from butlerlab.analysis.matrix.assemble import assemble, path_indices
 from butlerlab.analysis.matrix.budget import BUDGET_COLUMNS, REMEDY_COLUMNS, Budget, with_bench
@@ -31,6 +33,7 @@ from butlerlab.model.data import Dataset, Finding, Matrix, PathSet, Recording, S
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
 from butlerlab.model.limits import BEAM_LIMITS, FIGURE_OF
+from butlerlab.model.sphere import AZIMUTH
 from butlerlab.model.units import UNKNOWN, Floats, db, format_frequency
 
 R = TypeVar("R", bound=Recording)
@@ -40,6 +43,7 @@ def _axes(data: Dataset) -> list[Floats]:
     axes = [connection.sweep.frequency_hz for paths in data.paths for connection in paths.connections]
     for scan in filter(None, (data.beams, data.elements)):
         axes += [pattern.frequency_hz for pattern in scan.patterns.values()] + [t.frequency_hz for t in scan.tracks]
+        axes += [sphere.frequency_hz for sphere in scan.spheres.values()]
     return [axis for axis in axes if not np.isnan(axis[0])]
 
 
@@ -84,6 +88,7 @@ def _dated(recording: R, frequency_hz: float) -> R:
         changes["connections"] = tuple(replace(c, sweep=dated(c.sweep)) for c in recording.connections)
     elif isinstance(recording, Scan):
         changes["patterns"] = {label: dated(pattern) for label, pattern in recording.patterns.items()}
+        changes["spheres"] = {label: dated(sphere) for label, sphere in recording.spheres.items()}
     return replace(recording, **changes)
 
 
@@ -104,13 +109,12 @@ def _assemble(
     return matrix
 
 
-def _at_level(
-    data: Dataset, found: Survey, now: PathFigures, has_paths: bool, options: Options, notes: list[Finding]
-) -> tuple[list[Beam], list[Beam]]:
-    """The beams and the elements."""
-    design, frequency_hz, beams, elements = now.design, float(now.frequency_hz[0]), found.beams, found.elements
+def _offset_db(
+    data: Dataset, beams: Sequence[Beam], frequency_hz: float, options: Options, notes: list[Finding]
+) -> float:
+    """What turns a measured level into dBi; NaN if the levels are to stay relative."""
     if options.levels == "relative":
-        return beams, elements
+        return math.nan
     substitution = None
     if data.reference and data.reference.connections and options.reference_gain:
         substitution = levels.Substitution(_dated(data.reference, frequency_hz), *options.reference_gain)
@@ -118,11 +122,8 @@ def _at_level(
         raise InputError(
             "gain by substitution needs both the reference antenna's sweep and its --reference-gain table."
         )
-    offset_db = levels.to_dbi(frequency_hz, substitution, data.chamber, notes) if data.beams or data.elements else 0.0
-    return (
-        levels.at_level(beams, options.levels, offset_db, design, now if has_paths else None),
-        levels.at_level(elements, "dbi", offset_db, design, None),
-    )
+    is_needed = any(map(levels.needs_offset, beams))
+    return levels.to_dbi(frequency_hz, substitution, data.chamber, notes) if is_needed else 0.0
 
 
 def _nothing(design: Design, frequency_hz: float) -> Matrix:
@@ -136,6 +137,10 @@ def _describe_thru(data: Dataset, frequency_hz: float) -> Finding:
         f"This is a thru of {len(levels_db)} connections, which lose {-max(levels_db):.2f} to {-min(levels_db):.2f} dB."
     )
     return Finding("thru", f"{message} Give it to `measure` or `analyze` with --thru.", "info")
+
+
+def _has_other_planes(scan: Scan) -> bool:
+    return bool(scan.spheres) or any(pattern.view.plane != AZIMUTH for pattern in scan.patterns.values())
 
 
 def _bounds(data: Dataset, options: Options, has_paths: bool, has_beams: bool) -> dict[str, float]:
@@ -162,8 +167,13 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
         budget = Budget(labelled, matrix, bench, frequency_hz, any(paths.switched for paths in sets))
         notes += check_passive(labelled, matrix, *band_in_use(limits, frequency_hz))
     scanned = {kind: _dated(scan, frequency_hz) for kind in ("beams", "elements") if (scan := getattr(data, kind))}
-    scans = {kind: correct_scan(kind, scan, options.gate, frequency_hz, notes) for kind, scan in scanned.items()}
-    scans = {kind: scan for kind, scan in scans.items() if scan.patterns}
+    span_hz, to_diagnose = _span(data) or (frequency_hz, frequency_hz), None if corrected.has_failed else matrix
+    known = labelled if data.is_design_named else None
+    if to_diagnose and not known and any(_has_other_planes(scan) for scan in scanned.values()):
+        by_paths = hold(data, options, sets, to_diagnose, None, frequency_hz, span_hz)
+        known = by_paths.design if by_paths.name else None
+    looked = look(scanned, labelled, known, frequency_hz, options, notes)
+    scans = looked.scans
     if stated_hz:
         scans = located(scans, stated_hz, data.chamber.range_m, notes)
     if options.gate and not scans:
@@ -171,8 +181,6 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
     if data.thru and not (sets or scanned):
         notes.append(_describe_thru(data, frequency_hz))
 
-    span_hz = _span(data) or (frequency_hz, frequency_hz)
-    to_diagnose = None if corrected.has_failed else matrix
     holding = hold(data, options, sets, to_diagnose, scans.get("beams"), frequency_hz, span_hz)
     design = holding.design
     now = PathFigures.of(design, matrix or _nothing(design, frequency_hz), frequency_hz)
@@ -180,7 +188,17 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
     trimming = trim(now, holding.diagnosis) if holding.diagnosis and not holding.is_shifted else Trim.none()
     notes += holding.findings
     surveyed = survey(data, now, matrix, scans, options, notes)
-    beams, elements = _at_level(data, surveyed, now, matrix is not None, options, notes)
+    beams, elements = surveyed.beams, surveyed.elements
+    if data.overlay:
+        beams = beams + overlaid(_dated(data.overlay, frequency_hz), looked, [*beams, *elements], design, notes)
+    offset_db = _offset_db(data, [*beams, *elements], frequency_hz, options, notes)
+    if not math.isnan(offset_db):
+        beams = levels.at_level(beams, options.levels, offset_db, design, now if matrix else None)
+        elements = levels.at_level(elements, "dbi", offset_db, design, None)
+    maps = maps_of(looked, design, surveyed.weights, offset_db or math.nan)
+    of_beams = "measured" if looked.spheres.get("beams") else "synthesized"
+    is_comparable = all(scan.comparable for scan in scans.values())
+    sphere_figures, coverage = sphere_table(maps, notes), coverage_table(maps if is_comparable else [], of_beams)
     if holding.diagnosis:
         notes += surveyed.causes
 
@@ -232,6 +250,8 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
         beams=beam_table(beams),
         attribution=surveyed.shares,
         feeds=surveyed.feeds,
+        spheres=sphere_figures,
+        coverage=coverage,
         trim=trimming.table,
         steps=steps,
         bandwidths=widths,
@@ -257,5 +277,5 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
         sources=tuple(data.sources),
         cuts=cut_table([*beams, *elements], is_relative=options.levels == "relative", is_filled=False),
         curves=cut_table([*beams, *elements], is_relative=options.levels == "relative", is_filled=True),
-        _detail=Detail(design, frequency_hz, matrix.certain() if matrix else None, band, scans, limits),
+        _detail=Detail(design, frequency_hz, matrix.certain() if matrix else None, band, scans, limits, maps),
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from html import escape
 from typing import Any
@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import skrf
 
+from butlerlab.analysis.beams.spheres import Map, tidy
 from butlerlab.analysis.correct.scans import CorrectedScan
 from butlerlab.analysis.matrix.paths import PathFigures
 from butlerlab.model.data import Finding, Sweep
@@ -52,6 +53,7 @@ class Detail:
     band: PathFigures | None
     scans: dict[str, CorrectedScan]
     limits: Limits | None
+    maps: Sequence[Map]
 
 
 @dataclass(frozen=True, repr=False)
@@ -86,6 +88,8 @@ class Analysis:
     budget: pd.DataFrame = field(default_factory=pd.DataFrame)
     remedies: pd.DataFrame = field(default_factory=pd.DataFrame)
     feeds: pd.DataFrame = field(default_factory=pd.DataFrame)
+    spheres: pd.DataFrame = field(default_factory=pd.DataFrame)
+    coverage: pd.DataFrame = field(default_factory=pd.DataFrame)
     curves: pd.DataFrame = field(default_factory=pd.DataFrame)
     """As `cuts`, but filled in between the measured angles wherever their harmonics allow."""
 
@@ -116,6 +120,11 @@ class Analysis:
                 frames.append(pd.DataFrame({"port": label, **flat}))
         names = ["port", "azimuth_deg", "frequency_hz", "gain_db", "phase_deg", "reliable"]
         return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=names)
+
+    @property
+    def directions(self) -> pd.DataFrame:
+        """The samples of each sphere at the frequency of the analysis, one row for each direction and polarisation."""
+        return tidy(self._detail.maps).assign(frequency_hz=self.frequency_hz or np.nan)
 
     def to_json(self) -> str:
         values = {name: value for name, value in vars(self).items() if name not in ("cuts", "curves", "_detail")}

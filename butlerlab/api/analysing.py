@@ -19,10 +19,11 @@ from butlerlab.analysis.options import Options
 from butlerlab.analysis.pipeline import run_analysis
 from butlerlab.analysis.result import Analysis
 from butlerlab.model.bench import UncertaintySettings
-from butlerlab.model.data import CalibrationData, Connection, Dataset, PathSet, Sweep
+from butlerlab.model.data import CalibrationData, Connection, Dataset, PathSet, Scan, Sweep
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError, OtherLabels
 from butlerlab.model.limits import Limits
+from butlerlab.model.sphere import Plane, parse_polarisation
 from butlerlab.model.units import parse_frequency, parse_spacing, parse_time
 from butlerlab.storage.calibrations import load_standards, read_folder, standards_in
 from butlerlab.storage.config import load_design, load_limits, parse_centre
@@ -123,6 +124,17 @@ def _calibration(path: Path, kit: Path | None, data: Dataset) -> CalibrationData
     return replace(found.calibration, standards=load_standards(kit, frequency_hz)) if kit else found.calibration
 
 
+def _overlay(path: Path, data: Dataset) -> Scan:
+    found = _collect([path], Dataset(data.design), {})
+    scans = [scan for scan in (found.beams, found.elements) if scan and not scan.labels]
+    if not scans:
+        raise InputError(f"{path} holds no pattern file to lay over the measured ones.")
+    data.notes += found.notes
+    data.assignment |= {name: f"simulated {meaning}" for name, meaning in found.assignment.items()}
+    patterns = {label: own for scan in scans for label, own in scan.patterns.items()}
+    return Scan(patterns, spheres={label: own for scan in scans for label, own in scan.spheres.items()})
+
+
 def _design_of_run(sources: Sequence[Source]) -> Design | None:
     for source in sources:
         if isinstance(source, str | PathLike):
@@ -204,6 +216,9 @@ def analyze(
     leakage_db: float | None = None,
     residual_db: float | None = None,
     pad_db: float | None = None,
+    cut: str | None = None,
+    pol: str | None = None,
+    overlay: Place | None = None,
 ) -> Analysis:
     """Analyse everything that was measured on one unit. Several path measurements are averaged as repeats.
 
@@ -211,7 +226,9 @@ def analyze(
     like "5.86GHz". `map={"P1": "P4", "P4": "P1"}` reads "what is labelled P1 is the design's P4". `gate` is "auto",
     "88ns:95ns", or (start, stop) in seconds. Without `design`, it is a run's own, or the shipped one that the data
     fits. `centre` and `spacing` (0.5 wavelengths, or "61mm") move it. `cal` is a calibration run, or a folder of
-    standards with their `kit`. The `_db` options state the bench, for the intervals. docs/reanalysis.md has the rest.
+    standards with their `kit`. The `_db` options state the bench, for the intervals. `cut` is like "phi=0" or
+    "theta=90", and `pol` is "co", "cross" or "total". `overlay` is a solver's pattern, or a folder of them, to lay over
+    the measured ones. docs/reanalysis.md has the rest.
     """
     if levels not in level_modes.MODES:
         raise InputError(f"levels must be one of {', '.join(level_modes.MODES)}, not {levels!r}.")
@@ -236,6 +253,8 @@ def analyze(
         centre_hz=parse_centre(centre),
         spacing=None if spacing is None else parse_spacing(spacing),
         conjugate=conjugate,
+        cut=Plane.parse(cut) if cut else None,
+        pol=parse_polarisation(pol),
     )
     if (thru is not None and cal) or (kit and not cal):
         raise InputError("give either --thru, or --cal with the --kit of its standards.")
@@ -249,6 +268,8 @@ def analyze(
         data.paths = [replace(paths, thru=(), calibration=None) for paths in data.paths]
         scans = (data.beams, data.elements)
         data.beams, data.elements = (scan and replace(scan, thru=(), calibration=None) for scan in scans)
+    if overlay:
+        data.overlay = _overlay(Path(overlay), data)
     if reference is not None:
         data.reference = _aside(reference, data.design, "reference", data)
     if range_m is not None:

@@ -11,6 +11,7 @@ from typing import Any
 
 import pandas as pd
 
+from butlerlab.analysis.beams.spheres import principal_cuts
 from butlerlab.analysis.lot import Comparison
 from butlerlab.analysis.options import Options
 from butlerlab.analysis.pipeline import run_analysis
@@ -18,11 +19,14 @@ from butlerlab.analysis.result import Analysis
 from butlerlab.model.data import Dataset, Sweep
 from butlerlab.model.errors import InputError
 from butlerlab.storage.csv_out import write_csv
+from butlerlab.storage.formats.msi import msi_text
 from butlerlab.storage.formats.touchstone import touchstone_text
 from butlerlab.storage.run.reader import RunReader, add_run, as_two_port
 from butlerlab.storage.text import make_folder, write_file
 
 Place = str | PathLike[str]
+_TABLES = ["beams", "attribution", "trim", "limits", "steps", "bandwidths", "budget", "feeds"]
+_TABLES += ["spheres", "coverage", "directions"]
 
 
 def write_report(result: Analysis | Comparison, file: Place) -> Path:
@@ -50,11 +54,7 @@ def save_plot(plot: Callable[..., Any], result: Analysis | Comparison, file: Pla
 
 
 def _write_tables(result: Analysis, folder: Path) -> None:
-    tables = {"paths": result.band, "pattern": result.patterns}
-    tables |= {
-        name: getattr(result, name)
-        for name in ("beams", "attribution", "trim", "limits", "steps", "bandwidths", "budget", "feeds")
-    }
+    tables = {"paths": result.band, "pattern": result.patterns} | {name: getattr(result, name) for name in _TABLES}
     for name, table in tables.items():
         if len(table):
             write_csv(folder / f"{name}.csv", table.assign(serial=result.serial or "", simulated=result.simulated))
@@ -67,8 +67,28 @@ def _write_tables(result: Analysis, folder: Path) -> None:
         write_file(folder / f"matrix.s{len(sweep.z0)}p", text)
 
 
+def _file_name(label: str, number: int) -> str:
+    return label if re.fullmatch(r"[A-Za-z0-9]{1,16}", label) else f"pattern{number}"
+
+
+def _write_msi(result: Analysis, folder: Path) -> None:
+    """One file for each sphere that holds both cuts whole. A level that is no gain is left out."""
+    for number, one in enumerate(result._detail.maps, 1):
+        if one.source == "ideal" or not (cuts := principal_cuts(one)):
+            continue
+        keywords = {"NAME": " ".join(filter(None, [result.serial, one.port]))}
+        if result.frequency_hz:
+            keywords["FREQUENCY"] = f"{result.frequency_hz / 1e6:g}"
+        if one.sphere.quantity in ("gain", "directivity"):
+            keywords["GAIN"] = f"{cuts.peak_db:.2f} dBi"
+        keywords["COMMENT"] = f"butlerlab, {one.source}" + (", SIMULATED" if result.simulated else "")
+        name = _file_name(one.port, number) + ("_synthesized" if one.source == "synthesized" else "")
+        text = msi_text(keywords, cuts.horizontal_db, cuts.vertical_db)
+        write_file(make_folder(folder / "msi") / f"{name}.msi", text)
+
+
 def export(result: Analysis | Comparison, folder: Place) -> Path:
-    """Write tidy CSV tables and Touchstone files of the corrected data into a new or empty folder."""
+    """Write tidy CSV tables, Touchstone and MSI files of the corrected data into a new or empty folder."""
     path = Path(folder)
     if path.exists() and (not path.is_dir() or any(path.iterdir())):
         raise InputError(f"{path} already exists, and is never overwritten. Export to a new folder.")
@@ -79,9 +99,10 @@ def export(result: Analysis | Comparison, folder: Place) -> Path:
             write_csv(path / f"{name}.csv", table if name == "units" else table.assign(simulated=result.simulated))
         return path
     _write_tables(result, path)
+    _write_msi(result, path)
     patterns = [item for scan in result._detail.scans.values() for item in scan.patterns.items() if item[1].has_phase]
     for number, (label, pattern) in enumerate(patterns, 1):
-        name = label if re.fullmatch(r"[A-Za-z0-9]{1,16}", label) else f"pattern{number}"
+        name = _file_name(label, number)
         for azimuth_deg, values in zip(pattern.azimuth_deg, pattern.field, strict=True):
             sweep = Sweep.of(pattern.frequency_hz, as_two_port(values), simulated=result.simulated)
             text = touchstone_text(sweep, ["butlerlab corrected sweep"])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from os import PathLike
 from pathlib import Path
 
@@ -13,13 +13,16 @@ import pandas as pd
 import skrf
 
 from butlerlab.analysis.beams.metrics import beam_metrics
+from butlerlab.analysis.beams.views import Viewer
+from butlerlab.analysis.correct.scans import seam_findings
 from butlerlab.analysis.result import to_network, to_plain
-from butlerlab.model.data import Finding, Sweep
+from butlerlab.model.data import Finding, Pattern, Scan, Sweep
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
+from butlerlab.model.sphere import Plane, Sphere, parse_polarisation
 from butlerlab.model.units import Floats, db, format_frequency, parse_frequency, wrap_deg
 from butlerlab.storage.config import load_design
-from butlerlab.storage.files import read_file
+from butlerlab.storage.files import Content, read_file
 from butlerlab.storage.formats.touchstone import term_name
 
 
@@ -55,11 +58,32 @@ def _term(sweep: Sweep, frequency_hz: float, row: int, column: int) -> dict[str,
     }
 
 
+def _cuts(
+    content: Content, at_hz: float, cut: Plane | None, pol: str | None, notes: list[Finding]
+) -> dict[str, Pattern]:
+    if not content.patterns:
+        return {}
+    frequency_hz = 1.0 if math.isnan(at_hz) else at_hz
+    dated = {
+        label: replace(own, frequency_hz=np.nan_to_num(own.frequency_hz, nan=frequency_hz))
+        for label, own in content.patterns.items()
+    }
+    scan = Scan(
+        {label: own for label, own in dated.items() if isinstance(own, Pattern)},
+        spheres={label: own for label, own in dated.items() if isinstance(own, Sphere)},
+    )
+    patterns = Viewer.of([scan], (), None, frequency_hz, cut, pol).viewed(scan, notes).patterns
+    notes += [finding for pattern in patterns.values() for finding in seam_findings(pattern, frequency_hz)]
+    return patterns
+
+
 def inspect(
     file: str | PathLike[str],
     *,
     frequency: float | str | None = None,
     design: str | PathLike[str] | Design | None = None,
+    cut: str | None = None,
+    pol: str | None = None,
 ) -> Inspection:
     """Read one file as stored, with no correction. A term that was not measured is left out of `values`."""
     chosen = load_design(design) if design else load_design()
@@ -76,10 +100,13 @@ def inspect(
     values = {"-".join(c.ports): _term(c.sweep, at_hz, 1, 0) for c in content.paths}
     if content.sweep:
         values = {term_name(*term): _term(content.sweep, at_hz, *term) for term in np.argwhere(content.sweep.known)}
+    notes = list(content.notes)
+    patterns = _cuts(content, at_hz, Plane.parse(cut) if cut else None, parse_polarisation(pol), notes)
     beams = [
         {"port": label, "angles": len(p.azimuth_deg), "has_phase": p.has_phase}
         | beam_metrics(p.azimuth_deg, db(p.field[:, _nearest(p.frequency_hz, at_hz)]))
-        for label, p in content.patterns.items()
+        | {"plane": str(p.view.plane), "polarisation": p.view.polarisation or None, "quantity": p.view.quantity}
+        for label, p in patterns.items()
     ]
     return Inspection(
         "sweep" if content.sweep else "paths" if content.paths else "pattern",
@@ -90,6 +117,6 @@ def inspect(
         values,
         pd.DataFrame(beams),
         content.simulated,
-        tuple(content.notes),
+        tuple(notes),
         to_network(content.sweep) if content.sweep else None,
     )

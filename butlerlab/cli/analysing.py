@@ -21,6 +21,8 @@ LoadDb = Annotated[float | None, Option(help="Return loss of the loads on idle p
 LeakageDb = Annotated[float | None, Option(help="Isolation between the ways of a switch.")]
 ResidualDb = Annotated[float | None, Option(help="Match that the calibration leaves.")]
 PadDb = Annotated[float | None, Option(help="Of the pads at the unit.")]
+Cut = Annotated[str | None, Option(metavar="phi=0|theta=90", help="The plane in which to look at a sphere.")]
+Pol = Annotated[str | None, Option(metavar="co|cross|total", help="The polarisation to look at.")]
 LimitsFile = Annotated[Path | None, Option(metavar="FILE", help="Give a verdict against these limits.")]
 Report = Annotated[Path | None, Option(metavar="FILE", help="Write an HTML report.")]
 Export = Annotated[Path | None, Option(metavar="DIR", help="Write CSV and Touchstone into this new folder.")]
@@ -52,6 +54,9 @@ def analyze(
     pad_db: PadDb = None,
     assign: Annotated[list[str] | None, Option(metavar="NAME=P1:Ant1|FILE", help="Say which path a file is.")] = None,
     gate: Annotated[str | None, Option(metavar="auto|88ns:95ns", help="Gate the patterns in time.")] = None,
+    cut: Cut = None,
+    pol: Pol = None,
+    overlay: Annotated[Path | None, Option(metavar="FILE|FOLDER", help="A solver's patterns, to lay over.")] = None,
     limits: LimitsFile = None,
     levels: Annotated[str, Option(metavar="relative|compensated|dbi", help="How beams are overlaid.")] = "relative",
     reference: Annotated[Path | None, Option(metavar="RUN|FILE", help="A reference antenna's sweep.")] = None,
@@ -82,6 +87,9 @@ def analyze(
         thru=thru,
         assign=",".join(assign) if assign else None,
         gate=gate,
+        cut=cut,
+        pol=pol,
+        overlay=overlay,
         limits=limits,
         levels=levels,
         reference=reference,
@@ -108,9 +116,11 @@ def analyze(
 
 
 def inspect(
-    file: Annotated[Path, Argument(help="A Touchstone, CSV, text or xlsx file.")],
+    file: Annotated[Path, Argument(help="A Touchstone, far-field, CSV, text or xlsx file.")],
     frequency: Frequency = None,
     design: DesignName = None,
+    cut: Cut = None,
+    pol: Pol = None,
     json: Json = False,
 ) -> None:
     """Show how one file was understood.
@@ -120,7 +130,7 @@ def inspect(
     """
     from butlerlab.cli import show
 
-    result = butlerlab.inspect(file, frequency=frequency, design=design)
+    result = butlerlab.inspect(file, frequency=frequency, design=design, cut=cut, pol=pol)
     show.as_json(result.to_json(), result.findings) if json else show.inspection(result)
 
 

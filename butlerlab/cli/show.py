@@ -73,6 +73,8 @@ def analysis(result: Analysis) -> None:
         tables.summary,
         tables.bandwidths,
         tables.beams,
+        tables.spheres,
+        tables.coverage,
         tables.attribution,
         tables.trim,
         tables.budget,

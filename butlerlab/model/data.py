@@ -12,12 +12,14 @@ from butlerlab.model.bench import ChamberSettings, GuardSettings, UncertaintySet
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
 from butlerlab.model.limits import Limits
+from butlerlab.model.sphere import Ring, Sphere, View
 from butlerlab.model.units import UNKNOWN, Complexes, Flags, Floats
 
 MAX_PORTS = 64
 MATRIX_FIGURES = ("phase", "gain", "match")
 """Match is return loss and isolation."""
 ALL_FIGURES = (*MATRIX_FIGURES, "beams")
+AS_AZIMUTH = View()
 NO_FREQUENCY = np.array([np.nan])
 """The axis of data that does not say at which frequency it was taken."""
 
@@ -122,8 +124,17 @@ class Matrix:
 
 
 @dataclass(frozen=True)
+class Seam:
+    """Where a file holds two readings of one angle, and by how much they differ at each frequency."""
+
+    name: str
+    azimuth_deg: float
+    change_db: Floats
+
+
+@dataclass(frozen=True)
 class Pattern:
-    """The field of one beam or element, shaped (angle, frequency), at rising azimuths in [0°, 360°)."""
+    """A cut of one beam or element, shaped (angle, frequency), at rising angles in [0°, 360°) of its `view`."""
 
     azimuth_deg: Floats
     frequency_hz: Floats
@@ -131,6 +142,8 @@ class Pattern:
     has_phase: bool = True
     leads: tuple[str, ...] = ()
     angle_sigma_deg: float = 0.0
+    view: View = AS_AZIMUTH
+    seam: Seam | None = None
 
 
 @dataclass(frozen=True)
@@ -183,6 +196,14 @@ class Scan(Recording):
     table_deg: tuple[float, ...] = ()
     azimuth_deg: tuple[float, ...] = ()
     step_deg: float = 0.0
+    spheres: Mapping[str, Sphere] = field(default_factory=dict)
+    rings: Mapping[str, Ring] = field(default_factory=dict)
+    """Of a run over more than one plane or polarisation: what each of its `labels` is."""
+
+    @property
+    def measured_labels(self) -> set[str]:
+        """The ports and antennas of a run."""
+        return {self.rings[label].label if label in self.rings else label for label in self.labels}
 
 
 @dataclass
@@ -197,6 +218,8 @@ class Dataset:
     paths: list[PathSet] = field(default_factory=list)
     beams: Scan | None = None
     elements: Scan | None = None
+    overlay: Scan | None = None
+    """A solver's patterns, to lay over the measured ones."""
     reference: PathSet | None = None
     thru: tuple[Connection, ...] = ()
     calibration: CalibrationData | None = None

@@ -12,6 +12,7 @@ from butlerlab.analysis.correct import arrivals
 from butlerlab.analysis.correct.scans import CorrectedScan
 from butlerlab.analysis.result import Analysis
 from butlerlab.model.errors import InputError
+from butlerlab.model.sphere import AZIMUTH
 from butlerlab.model.units import Floats, db, format_frequency, max_known
 from butlerlab.report.style import GREY, axes, colour, finish, require, short
 
@@ -20,6 +21,7 @@ _STYLES: dict[str, tuple[Any, float]] = {
     "predicted": ("--", 1.1),
     "synthesized": ("-.", 1.1),
     "measured": ("-", 1.7),
+    "simulated": ((0, (5, 1, 1, 1, 1, 1)), 1.1),
     "element": ("-", 1.5),
 }
 _DEPTH_DB = 30
@@ -31,6 +33,17 @@ def _line(azimuth_deg: Floats, level_db: Floats) -> tuple[Floats, Floats]:
     levels = np.concatenate([level_db[-1:], level_db, level_db[:1]])
     holes = np.flatnonzero(np.diff(angles) > max(2.5 * np.median(np.diff(angles)), 1.0)) + 1
     return np.insert(angles, holes, np.nan), np.insert(levels, holes, np.nan)
+
+
+def _angle_name(result: Analysis, ports: set[str]) -> str:
+    scans = result._detail.scans.values()
+    planes = {own.view.plane for scan in scans for label, own in scan.patterns.items() if label in ports}
+    if planes <= {AZIMUTH}:
+        return "Azimuth"
+    if len(planes) > 1:
+        return "Angle in each cut"
+    (plane,) = planes
+    return {"theta": f"Phi at {plane}", "phi": f"Theta at {plane}", "across": "Angle from the peak"}[plane.axis]
 
 
 def _cuts(
@@ -49,7 +62,7 @@ def _cuts(
         drawn.plot(
             x, y, color=colour(result, port), linestyle=dashes, linewidth=width, marker="." if len(cut) < 12 else ""
         )
-    mode = result.processing["levels"]
+    mode, angle = result.processing["levels"], _angle_name(result, set(cuts["port"]))
     unit = (
         "dB from each peak"
         if mode == "relative"
@@ -63,13 +76,13 @@ def _cuts(
         drawn.set_axisbelow(False)
         for label in drawn.set_rgrids(np.arange(top_db - 20, top_db + 1, 10), angle=10)[1]:
             label.set(ha="center", va="center", bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.6})
-        drawn.set_xlabel(f"Azimuth; level in {unit}")
+        drawn.set_xlabel(f"{angle}; level in {unit}")
     else:
         drawn.set(
             xlim=(0, 360),
             ylim=(floor_db, top_db + 2),
             xticks=range(0, 361, 45),
-            xlabel="Azimuth (°)",
+            xlabel=f"{angle} (°)",
             ylabel=f"Level ({unit})",
         )
     drawn.grid(alpha=0.3)
@@ -91,7 +104,7 @@ def plot_beams(
     present = set(result.beams["source"])
     best = [source for source in ("measured", "synthesized", "predicted") if source in present][:1]
     title = f"Beam {short(ports[0])}" if ports and len(ports) == 1 else "Beams"
-    return _cuts(result, ax, polar, ports, sources or ["ideal", *best], title)
+    return _cuts(result, ax, polar, ports, sources or ["ideal", *best, "simulated"], title)
 
 
 def plot_elements(result: Analysis, ax: Axes | None = None, *, polar: bool = True) -> Axes:
@@ -120,7 +133,7 @@ def _image(ax: Any, azimuth_deg: Floats, y: Floats, level_db: Floats, depth_db: 
     bar = ax.figure.colorbar(mesh, ax=ax)
     bar.set_label("dB from the highest", fontsize=9)
     bar.ax.tick_params(labelsize=8)
-    ax.set(xlim=(0, 360), xticks=range(0, 361, 45), xlabel="Azimuth (°)")
+    ax.set(xlim=(0, 360), xticks=range(0, 361, 45))
 
 
 def plot_angle_frequency(result: Analysis, ax: Axes | None = None, *, port: str | None = None) -> Axes:
@@ -133,7 +146,7 @@ def plot_angle_frequency(result: Analysis, ax: Axes | None = None, *, port: str 
         low, high = ghz[scan.gate.reliable][[0, -1]]
         for edge in ((ghz[0], low), (high, ghz[-1])):
             drawn.axhspan(*edge, facecolor="none", edgecolor="white", hatch="///", linewidth=0)
-    drawn.set_ylabel("Frequency (GHz)")
+    drawn.set(xlabel=f"{_angle_name(result, {label})} (°)", ylabel="Frequency (GHz)")
     return finish(drawn, f"{short(label)}: angle against frequency", result.simulated)
 
 
@@ -158,5 +171,5 @@ def plot_delay(result: Analysis, ax: Axes | None = None, *, port: str | None = N
     _image(drawn, pattern.azimuth_deg, delays_ns[shown], level_db[:, shown], 45)
     for edge_ns in gate_ns:
         drawn.axhline(edge_ns, color="white", linestyle="--", linewidth=1.2)
-    drawn.set_ylabel("Delay (ns)")
+    drawn.set(xlabel=f"{_angle_name(result, {label})} (°)", ylabel="Delay (ns)")
     return finish(drawn, f"{short(label)}: arrivals" + " and the gate" * bool(scan.gate), result.simulated)

@@ -19,7 +19,7 @@ from butlerlab.analysis.lot import Comparison
 from butlerlab.analysis.result import Analysis
 from butlerlab.model.errors import InputError
 from butlerlab.model.units import format_frequency
-from butlerlab.report import beam_plots, path_plots, tables
+from butlerlab.report import beam_plots, path_plots, sphere_plots, tables
 from butlerlab.report.style import render
 from butlerlab.report.tables import TextTable
 
@@ -80,13 +80,23 @@ def _provenance(result: Analysis) -> list[TextTable]:
     ]
 
 
+def _maps(result: Analysis) -> list[Plot]:
+    """Each beam beside its array factor, and then the best beam in each direction."""
+    source = sphere_plots.best_source(result)
+    ports = [one.port for one in result._detail.maps if one.source == source]
+    each: list[Plot] = [
+        (sphere_plots.plot_map, {"port": port, "source": own}) for port in ports for own in (source, "ideal")
+    ]
+    return each + [(sphere_plots.plot_coverage, {"source": own}) for own in (source, "ideal")]
+
+
 def unit_sections(result: Analysis) -> list[Section]:
     band, limits = result._detail.band, result._detail.limits
     swept = band is not None and len(band.frequency_hz) > 1
     fitted = bool(limits and limits.max_fitted_error_deg is not None and limits.max_phase_error_deg is None)
     over_band: list[Plot] = [(path_plots.plot_gain, {}), (path_plots.plot_phase_error, {"fitted": fitted})]
     of_ports: list[Plot] = [(path_plots.plot_return_loss, {}), (path_plots.plot_isolation, {})]
-    steps = ("ideal", "predicted", "synthesized", "measured")
+    steps = ("ideal", "predicted", "synthesized", "measured", "simulated")
     each: list[Plot] = [
         (beam_plots.plot_beams, {"polar": False, "ports": [port], "sources": steps})
         for port in dict.fromkeys(result.attribution["port"])
@@ -104,6 +114,7 @@ def unit_sections(result: Analysis) -> list[Section]:
         Section(
             "Beams", [tables.beams(result)], [(beam_plots.plot_beams, {"polar": polar}) for polar in (True, False)]
         ),
+        Section("The sphere", [tables.spheres(result), tables.coverage(result)], _maps(result)),
         Section("Element patterns", plots=[(beam_plots.plot_elements, {"polar": polar}) for polar in (True, False)]),
         Section("Frequency and delay", plots=[(beam_plots.plot_angle_frequency, {}), (beam_plots.plot_delay, {})]),
         Section("Matrix, antennas or room?", [tables.attribution(result)], each),

@@ -23,7 +23,8 @@ GREY = "#555555"
 def colour(result: Analysis, label: str) -> str:
     """One colour for each port and its beam, in every plot."""
     design, scans = result._detail.design, result._detail.scans.values()
-    others = [name for scan in scans for name in scan.patterns if name not in design.labels]
+    names = [*(name for scan in scans for name in scan.patterns), *(one.port for one in result._detail.maps)]
+    others = [name for name in names if name not in design.labels]
     offset = len(design.ports) if label in design.antennas or result.beams["port"].isin(design.ports).any() else 0
     index = (
         design.ports.index(label)

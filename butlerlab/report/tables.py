@@ -161,6 +161,41 @@ def beams(result: Analysis) -> TextTable:
     return TextTable("Beams", header, rows, 2, "± is a 95 % interval. A dash is a figure that the data cannot give.")
 
 
+def spheres(result: Analysis) -> TextTable:
+    rows = []
+    for row in result.spheres.itertuples():
+        directivity = number(row.directivity_dbi)
+        if math.isnan(row.directivity_dbi) and not math.isnan(row.max_directivity_dbi):
+            directivity = f"up to {number(row.max_directivity_dbi)}"
+        rows.append(
+            [
+                row.port,
+                row.source,
+                f"{number(row.theta_deg, 1)}, {number(round(row.phi_deg, 1) % 360, 1)}",
+                f"{number(row.width_theta_deg, 1)}, {number(row.width_across_deg, 1)}",
+                _at_most(row.cross_polar_db, -(FLOOR_DB - 1)),
+                ">40" if row.axial_ratio_db > 40 else number(row.axial_ratio_db, 1),
+                directivity,
+                number(100 * row.efficiency, 1),
+            ]
+        )
+    header = ["Beam", "Source", "Theta, phi (°)", "Widths (°)", "Cross-polar (dB)", "Axial ratio (dB)"]
+    note = "The widths are along theta and across it. The polarisation is that at the peak."
+    return TextTable("Over the sphere", [*header, "Directivity (dBi)", "Efficiency (%)"], rows, 2, note)
+
+
+def _at_most(level_db: float, floor_db: float) -> str:
+    return f"<{floor_db:g}" if level_db < floor_db else number(level_db, 1)
+
+
+def coverage(result: Analysis) -> TextTable:
+    rows = [
+        [f"{r.within_db:g} dB", number(r.percent, 1), number(r.ideal_percent, 1)] for r in result.coverage.itertuples()
+    ]
+    note = "The share of the known directions in which the best beam is so close to the highest peak."
+    return TextTable("Coverage", ["Within", "Beams (%)", "Array factors (%)"], rows, note=note)
+
+
 def attribution(result: Analysis) -> TextTable:
     table = result.attribution
     causes = {"matrix": "Matrix", "antennas": "Antennas", "rest": "The rest"}

@@ -11,14 +11,17 @@ import numpy as np
 from butlerlab.model.data import Connection, Finding, Pattern, Sweep
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
+from butlerlab.model.sphere import Sphere
+from butlerlab.storage.formats.signatures import read_far_field
 from butlerlab.storage.formats.touchstone import is_touchstone, read_touchstone
 from butlerlab.storage.names import labels_in, resolve_label
 from butlerlab.storage.tables.columns import Column, classify, find
-from butlerlab.storage.tables.grid import Grid, is_numeric, read_grids
+from butlerlab.storage.tables.grid import Grid, is_numeric, is_workbook, read_grids
 from butlerlab.storage.tables.paths import read_long, read_matrix
 from butlerlab.storage.tables.patterns import read_patterns
 from butlerlab.storage.tables.sweeps import read_sweep
 from butlerlab.storage.tables.table import Table, find_table
+from butlerlab.storage.text import plain, read_text
 
 _OPTION_LINE = re.compile(r"(?i)[kmg]?hz\s+[syz]\s+(ri|ma|db)\b")
 
@@ -33,7 +36,7 @@ class Content:
 
     sweep: Sweep | None = None
     paths: list[Connection] = field(default_factory=list)
-    patterns: dict[str, Pattern] = field(default_factory=dict)
+    patterns: dict[str, Pattern | Sphere] = field(default_factory=dict)
     notes: list[Finding] = field(default_factory=list)
     simulated: bool = False
 
@@ -45,6 +48,9 @@ def _of_sweep(sweep: Sweep) -> Content:
 def read_file(path: Path, design: Design) -> Content:
     if is_touchstone(path):
         return _of_sweep(read_touchstone(path))
+    notes: list[Finding] = []
+    if not is_workbook(path) and (patterns := read_far_field(path, plain(read_text(path)), notes)):
+        return Content(patterns=patterns, notes=notes)
     grids = read_grids(path)
     if any(_OPTION_LINE.match(comment) for grid in grids for comment in grid.comments):
         return _of_sweep(read_touchstone(path))
@@ -84,13 +90,13 @@ def _is_matrix(table: Table, design: Design) -> bool:
 def _read_table(table: Table, stem: str, design: Design, content: Content) -> bool:
     columns = classify(table)
     roles = {column.role for column in columns}
-    if not roles & {"frequency", "angle", "theta", "port", "antenna"}:
+    if not roles & {"frequency", "angle", "theta", "elevation", "port", "antenna"}:
         columns = _guess_columns(table, columns, content.notes)
         roles = {column.role for column in columns}
     if {"port", "antenna"} <= roles:
         content.paths = read_long(table, columns, design, content.notes)
         return bool(content.paths)
-    if roles & {"angle", "theta"}:
+    if roles & {"angle", "theta", "elevation"}:
         content.patterns = read_patterns(table, columns, stem, content.notes)
     elif (frequency := find(columns, "frequency")) and not roles & {"port", "antenna"}:
         content.sweep = read_sweep(table, columns, frequency)

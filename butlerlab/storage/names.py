@@ -17,6 +17,17 @@ _ANGLE = r"(-|m|n|neg|minus)?\+?(\d+(?:[.,p]\d+)?)"
 _MARKED_ANGLE = re.compile(
     rf"(?<![a-z])(?:azimuth|az|angle|ang|phi|theta|deg)[ _=]?{_ANGLE}|{_ANGLE}[ _]?(?:deg|°)(?! ?c\b|c_)"
 )
+_POLARISATIONS = {
+    "total": "total",
+    "theta": "e?theta|θ|v|vert(i|ical)?",
+    "phi": "e?phi|φ|h|horiz(ontal)?",
+    "co": "co(pol(ar)?)?",
+    "cross": "(cross|cx)(pol(ar)?)?|xpol",
+    "x": "(l3)?x",
+    "y": "(l3)?y",
+    "rhc": "rhcp?|right",
+    "lhc": "lhcp?|left",
+}
 
 
 def _nth(labels: Sequence[str], number: int) -> str | None:
@@ -106,3 +117,13 @@ def angles_in(names: Sequence[str]) -> list[tuple[float, str]] | None:
 
 def _blank(match: re.Match[str]) -> str:
     return "_" * len(match[0])
+
+
+def polarisation_of(word: str) -> str:
+    """What a heading, a cell or a part of a name calls it; or nothing."""
+    bare = re.sub(r"[\W_]+", "", word.lower())
+    return next((name for name, spelling in _POLARISATIONS.items() if re.fullmatch(spelling, bare)), "")
+
+
+def says_cross_polar(name: str) -> bool:
+    return bool(re.search(r"(?i)(?<![a-z])(cross|x)[ _-]?pol|(?<![a-z])cross(?![a-z])", name))

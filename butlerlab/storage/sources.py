@@ -12,18 +12,21 @@ from pathlib import Path
 import numpy as np
 
 from butlerlab.model import shipped
-from butlerlab.model.data import Connection, Dataset, Finding, PathSet, Pattern, Scan, Sweep
+from butlerlab.model.data import Connection, Dataset, Finding, PathSet, Pattern, Sweep
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError, OtherLabels
+from butlerlab.model.sphere import Sphere
 from butlerlab.storage import names
+from butlerlab.storage.claims import Claim, settle
 from butlerlab.storage.files import Content, Unrecognised, read_file
+from butlerlab.storage.formats.signatures import SUFFIXES
 from butlerlab.storage.formats.touchstone import is_touchstone
 from butlerlab.storage.run.journal import MANIFEST
 from butlerlab.storage.run.reader import add_run
-from butlerlab.storage.tables.patterns import build_pattern
+from butlerlab.storage.samples import build_pattern
 
 MAX_FILES = 200_000
-_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx"}
+_SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", *SUFFIXES}
 _ASSIGN = "Say what each file is, like --assign {}=P1:Ant1 (or =thru, or =skip)."
 
 
@@ -87,6 +90,7 @@ class Collector:
         self._assign = {name.replace("\\", "/").lower(): meaning for name, meaning in assign.items()}
         self._unused = set(self._assign)
         self._loose: dict[str, Sweep] = {}
+        self._claims: list[Claim] = []
 
     def add_path(self, path: Path) -> None:
         runs, files = find_sources(path)
@@ -114,12 +118,21 @@ class Collector:
                 "Name one of them, or give them to `butlerlab compare`."
             )
         for name, content in contents.items():
-            if whole and name in tables:
+            if self._is_angle_folder(path, content):
+                self.add_content(f"{path.parent.name}/{name}", content)
+            elif whole and name in tables:
                 self.dataset.assignment[name] = f"left out, in favour of {whole[0]}"
             else:
                 self.add_content(name if name not in self._loose else str(files[name]), content)
         if path.is_dir():
             self._assign_loose(path.resolve().name)
+
+    def _is_angle_folder(self, path: Path, content: Content) -> bool:
+        """A sweep that is named by itself, and whose own name says nothing, is known by its folder's."""
+        if path.is_dir() or content.sweep is None or self._is_whole(content.sweep) or self._meaning(path.name):
+            return False
+        is_named = names.has_angle(path.stem) or names.path_in(path.stem, self._design) or "thru" in path.stem.lower()
+        return not is_named and bool(re.search(r"\d", path.parent.name)) and path.stem.isdigit()
 
     def add_content(self, name: str, content: Content) -> None:
         self.dataset.notes += content.notes
@@ -136,6 +149,7 @@ class Collector:
 
     def finish(self) -> Dataset:
         self._assign_loose("pattern")
+        settle(self.dataset, self._claims)
         if self._unused:
             raise InputError(f"--assign names {min(self._unused)}, which is not among the files. Check its spelling.")
         return self.dataset
@@ -151,16 +165,13 @@ class Collector:
                 return self._assign[key]
         return ""
 
-    def _add_pattern(self, name: str, title: str, pattern: Pattern) -> None:
+    def _add_pattern(self, name: str, title: str, pattern: Pattern | Sphere) -> None:
         stated = self._meaning(name)
         spelt = names.labels_in(stated or title, self._design)
         label = spelt[0] if len(spelt) == 1 else names.resolve_label(title, self._design, self._design.ports) or title
-        kind = "elements" if label in self._design.antennas else "beams"
-        scan = getattr(self.dataset, kind) or Scan({})
-        if label in scan.patterns or label in scan.labels:
-            label = f"{title} ({name})"
-        setattr(self.dataset, kind, replace(scan, patterns={**scan.patterns, label: pattern}))
-        self.dataset.assignment[name if title == Path(name).stem else f"{name}: {title}"] = f"pattern {label}"
+        if isinstance(pattern, Pattern) and not (stated or pattern.view.polarisation) and names.says_cross_polar(title):
+            pattern = replace(pattern, view=replace(pattern.view, polarisation="cross"))
+        self._claims.append(Claim(name, title, label, pattern, bool(stated)))
 
     def _assign_loose(self, title: str) -> None:
         loose, self._loose = self._loose, {}
@@ -244,7 +255,6 @@ class Collector:
                 np.concatenate([sweep.frequency_hz for _, sweep in members]),
                 np.concatenate([sweep.s[:, 1, 0] for _, sweep in members]),
                 all(sweep.has_phase[1, 0] for _, sweep in members),
-                self.dataset.notes,
             )
             if any(len(sweep.s) != len(pattern.frequency_hz) for _, sweep in members):
                 raise InputError(f"the sweeps of {label} are on different frequencies. Keep one set in each folder.")

@@ -58,13 +58,17 @@ def to_dbi(
     return 0.0
 
 
+def needs_offset(beam: Beam) -> bool:
+    return beam.source not in ("ideal", "predicted") and beam.view.quantity not in ("gain", "directivity")
+
+
 def at_level(
     beams: Sequence[Beam], mode: str, offset_db: float, design: Design, figures: PathFigures | None
 ) -> list[Beam]:
     """'dbi': everything as gain. 'compensated': everything as a lossless array of isotropic elements would give it."""
     shifted = []
     for beam in beams:
-        shift_db = design.element_gain_dbi if beam.source in ("ideal", "predicted") else offset_db
+        shift_db = design.element_gain_dbi if beam.source in ("ideal", "predicted") else offset_db * needs_offset(beam)
         if mode == "compensated":
             shift_db -= design.element_gain_dbi
             if beam.source != "ideal":

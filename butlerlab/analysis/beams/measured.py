@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,11 +29,10 @@ def bare_beam(scan: CorrectedScan, label: str, frequency_hz: float, sector: Sect
     """Without intervals; and the series that its figures are from, if the sampling allows one."""
     angles, values = scan.seen(label, frequency_hz)
     series = series_for(angles, values, frequency_hz, scan.noise[label]) if scan.patterns[label].has_phase else None
-    if series is None:
-        return Beam(label, "measured", angles, values, beam_metrics(angles, db(values), sector)), None
-    fine = curve_azimuths(series)
-    curve = series.at(values, fine)
-    return Beam(label, "measured", angles, values, beam_metrics(fine, db(curve), sector), curve=(fine, curve)), series
+    curve = (fine := curve_azimuths(series), series.at(values, fine)) if series else None
+    at_deg, field = curve or (angles, values)
+    metrics = beam_metrics(at_deg, db(field), sector)
+    return Beam(label, "measured", angles, values, metrics, curve=curve, view=scan.patterns[label].view), series
 
 
 def measured_beam(scan: CorrectedScan, label: str, frequency_hz: float, sector: Sector) -> Beam:
@@ -61,7 +61,7 @@ def measured_beam(scan: CorrectedScan, label: str, frequency_hz: float, sector: 
         [math.degrees(1), db(math.e), metrics["beamwidth_deg"], db(math.e), 2 * db(math.e)]
     )
     intervals = np.hypot(COVERAGE * np.hypot(spread, by_place), 1.5 * sampling)
-    return Beam(label, "measured", angles, values, metrics, intervals.tolist(), beam.curve)
+    return replace(beam, intervals=intervals.tolist())
 
 
 def _sampling_error(angles: Floats, values: Complexes, metrics: dict[str, float], sector: Sector) -> Floats:

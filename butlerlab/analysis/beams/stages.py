@@ -14,9 +14,10 @@ from butlerlab.analysis.beams.metrics import METRICS, Cut, Sector, beam_metrics,
 from butlerlab.analysis.beams.series import Series
 from butlerlab.analysis.correct.scans import CorrectedScan
 from butlerlab.analysis.matrix.paths import COVERAGE, PathFigures
-from butlerlab.model.data import Finding, Matrix, Sweep
+from butlerlab.model.data import AS_AZIMUTH, Finding, Matrix, Sweep
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
+from butlerlab.model.sphere import View
 from butlerlab.model.units import Complexes, Floats, db, interpolate, rms, wrap_deg
 
 INTERVALS = (
@@ -40,6 +41,7 @@ class Beam:
     intervals: Sequence[float] = (math.nan,) * len(METRICS)
     curve: tuple[Floats, Complexes] | None = None
     """Fine angles and the field there, if the figures are from the samples' series."""
+    view: View = AS_AZIMUTH
 
 
 def series_for(azimuth_deg: Floats, field: Complexes, frequency_hz: float, noise: float) -> Series | None:
@@ -151,7 +153,8 @@ def synthesized_beams(figures: PathFigures, incident: Complexes, scan: Corrected
         angles = curve_azimuths(series) if series else shared
         fields = series.at(elements, angles) if series else elements
         beam = _summed(port, "synthesized", angles, fields, weights, sigma, design.sector_deg)
-        beams.append(replace(beam, azimuth_deg=shared, field=total, curve=(angles, beam.field) if series else None))
+        curve, view = (angles, beam.field) if series else None, scan.patterns[design.antennas[0]].view
+        beams.append(replace(beam, azimuth_deg=shared, field=total, curve=curve, view=view))
     return beams
 
 
@@ -170,8 +173,14 @@ def without_side_lobes_as_peaks(beams: Sequence[Beam], notes: list[Finding]) -> 
         notes.append(Finding("main-lobe-missing", message, "info"))
     unknown = dict.fromkeys(METRICS, math.nan)
     return [
-        Beam(b.port, b.source, b.azimuth_deg, b.field, unknown) if x else b for b, x in zip(beams, blind, strict=True)
+        Beam(beam.port, beam.source, beam.azimuth_deg, beam.field, unknown, view=beam.view) if is_blind else beam
+        for beam, is_blind in zip(beams, blind, strict=True)
     ]
+
+
+def _described(beam: Beam) -> tuple[str, str | None, str]:
+    quantity = "array factor" if beam.source in ("ideal", "predicted") else beam.view.quantity
+    return str(beam.view.plane), beam.view.polarisation or None, quantity
 
 
 def beam_table(beams: Sequence[Beam]) -> pd.DataFrame:
@@ -179,7 +188,11 @@ def beam_table(beams: Sequence[Beam]) -> pd.DataFrame:
     for beam in beams:
         peak_deg = beam.metrics["peak_deg"]
         others = [
-            b for b in beams if b.source == beam.source and b is not beam and not math.isnan(b.metrics["peak_deg"])
+            b
+            for b in beams
+            if (b.source, b.view) == (beam.source, beam.view)
+            and b is not beam
+            and not math.isnan(b.metrics["peak_deg"])
         ]
         crossover = math.nan
         if others and not math.isnan(peak_deg):
@@ -188,5 +201,7 @@ def beam_table(beams: Sequence[Beam]) -> pd.DataFrame:
             own, neighbour = (Cut.of(angles, db(field)) for angles, field in cuts)
             assert own and neighbour
             crossover = crossover_db(own, beam.metrics, neighbour, nearest.metrics["peak_deg"])
-        rows.append([beam.port, beam.source, *beam.metrics.values(), crossover, *beam.intervals])
-    return pd.DataFrame(rows, columns=["port", "source", *METRICS, "crossover_db", *INTERVALS])
+        rows.append([beam.port, beam.source, *beam.metrics.values(), crossover, *beam.intervals, *_described(beam)])
+    return pd.DataFrame(
+        rows, columns=["port", "source", *METRICS, "crossover_db", *INTERVALS, "plane", "polarisation", "quantity"]
+    )

@@ -25,7 +25,7 @@ from butlerlab.analysis.matrix.prepared import cable_velocity_factor
 from butlerlab.analysis.options import Options
 from butlerlab.model.data import Dataset, Finding, Matrix
 from butlerlab.model.design import Design
-from butlerlab.model.units import Floats, db, max_known
+from butlerlab.model.units import Complexes, Floats, db, max_known
 
 FEED_COLUMNS = ["antenna", "ends_on", "gain_db", "phase_deg"]
 _SMALL_TURN_DEG = 30.0
@@ -38,6 +38,8 @@ class Survey:
     elements: list[Beam]
     shares: pd.DataFrame
     feeds: pd.DataFrame
+    weights: Complexes | None
+    """The waves that reach the antennas, if the beams could be synthesized."""
     causes: list[Finding]
     """They hold only if the matrix fits its design."""
 
@@ -62,7 +64,9 @@ def survey(
     if any(scan and scan.labels for scan in (data.beams, data.elements)):  # only a run is sure to be of this design
         beams = without_side_lobes_as_peaks(beams, notes)
     feeds, fed = None, []
-    if weights is not None and "beams" in scans and not options.conjugate:
+    # A solver's elements differ from the real ones by more than a jumper would.
+    is_alike = len({own.view.is_computed for scan in scans.values() for own in scan.patterns.values()}) == 1
+    if weights is not None and "beams" in scans and is_alike and not options.conjugate:
         feeds = fit_feeds(design, weights, scans["beams"], scans["elements"], frequency_hz)
     of_elements = alignment.of_elements(design, scans["elements"], frequency_hz) if "elements" in scans else None
     of_beams = alignment.of_beams(beams)
@@ -93,6 +97,7 @@ def survey(
         [replace(beam, source="element") for beam in measured.get("elements", [])],
         shares,
         _feed_table(design, feeds),
+        weights,
         [] if misaligned else attribution.explain(shares, has_parallax),
     )
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from butlerlab.model.data import Pattern, Scan, Track
+from butlerlab.model.sphere import View
 from butlerlab.model.units import UNKNOWN, Complexes, Flags, Floats
 
 _WIDEST_GAP_STEPS = 2.0
@@ -100,6 +101,12 @@ def gridded(scan: Scan) -> dict[str, Pattern]:
         if sigmas and (have := ~np.isnan(field[:, 0])).any():
             sigma_deg = math.sqrt(np.mean(np.square(sigmas)))
             patterns[label] = Pattern(
-                azimuth_deg[have], tracks[0].frequency_hz, field[have], True, tracks[0].leads, sigma_deg
+                azimuth_deg[have],
+                tracks[0].frequency_hz,
+                field[have],
+                True,
+                tracks[0].leads,
+                sigma_deg,
+                View(quantity="S21"),
             )
     return {label: patterns[label] for label in dict.fromkeys([*scan.labels, *patterns]) if label in patterns}

@@ -13,14 +13,17 @@ from butlerlab.analysis.correct.arrivals import Declined
 from butlerlab.analysis.correct.mount import Centre, from_centre, phase_centre
 from butlerlab.analysis.correct.resample import gridded
 from butlerlab.analysis.correct.thru import Thru
+from butlerlab.analysis.matrix.assemble import some
 from butlerlab.model.data import Finding, Pattern, Scan
 from butlerlab.model.errors import InputError
+from butlerlab.model.sphere import AZIMUTH
 from butlerlab.model.units import LIGHT_M_S, Complexes, Floats, db, format_frequency, interpolate, rms
 
 GateChoice = tuple[float, float] | str | None
 """Start and stop in seconds, 'auto', or None."""
 
 
+_SEAM_DB = 0.5
 _OFF_AXIS, _SIGMAS = 0.2, 3.0
 """Nearer than this many wavelengths, a phase centre may be the antenna's own doing, and its parallax does not count."""
 
@@ -55,17 +58,23 @@ class CorrectedScan:
     def seen(self, label: str, frequency_hz: float, fields: Complexes | None = None) -> tuple[Floats, Complexes]:
         """Azimuths and the pattern, or these fields at its angles, as from the antenna's own place."""
         angles, fields = self.patterns[label].azimuth_deg, self.at(label, frequency_hz) if fields is None else fields
-        if not (self.centre and self.is_off_axis and self.range_m):
+        if not (self.centre and self.is_off_axis and self.range_m and self.patterns[label].view.plane == AZIMUTH):
             return angles, fields
         order, angles, factors = from_centre(angles, self.centre.place_m, self.range_m, frequency_hz)
         return angles, fields[..., order] * factors
 
 
 def _centre_of(scan: CorrectedScan, frequency_hz: float) -> Centre | None:
-    patterns = [*scan.patterns.values()]
-    if not all(own.has_phase and np.array_equal(own.azimuth_deg, patterns[0].azimuth_deg) for own in patterns):
+    """Of the cuts that a table has turned."""
+    turned = {
+        label: own for label, own in scan.patterns.items() if own.view.plane == AZIMUTH and not own.view.is_computed
+    }
+    patterns = [*turned.values()]
+    if not turned or not all(
+        own.has_phase and np.array_equal(own.azimuth_deg, patterns[0].azimuth_deg) for own in patterns
+    ):
         return None
-    fields = np.array([scan.at(label, frequency_hz) for label in scan.patterns])
+    fields = np.array([scan.at(label, frequency_hz) for label in turned])
     return phase_centre(patterns[0].azimuth_deg, fields, frequency_hz) if fields.shape[1] > 5 else None
 
 
@@ -102,12 +111,26 @@ def _off_axis(centre: Centre, range_m: float | None, when: str) -> Finding:
     return Finding("off-axis", message, "info")
 
 
-def correct_scan(name: str, scan: Scan, choice: GateChoice, frequency_hz: float, notes: list[Finding]) -> CorrectedScan:
+def is_comparable(scan: Scan) -> bool:
+    return not scan.switched or bool(scan.thru and Thru(scan.thru).by_lead)
+
+
+def seam_findings(pattern: Pattern, frequency_hz: float) -> list[Finding]:
+    """Whether two readings of one angle disagree at this frequency."""
+    seam, nearest = pattern.seam, np.nan_to_num(np.abs(pattern.frequency_hz - frequency_hz)).argmin()
+    if seam is None or seam.change_db[nearest] <= _SEAM_DB:
+        return []
+    message = f"{seam.name}: two readings at {seam.azimuth_deg:g}° differ by {seam.change_db[nearest]:.1f} dB"
+    return [Finding("drift", f"{message}, so the set-up drifted. The first was kept.")]
+
+
+def on_grid(name: str, scan: Scan, notes: list[Finding]) -> dict[str, Pattern]:
+    """At the planned angles, and divided by the thru."""
     patterns = gridded(scan)
     planned = len(scan.azimuth_deg)
     counts = {label: len(patterns[label].azimuth_deg) if label in patterns else 0 for label in scan.labels}
     if short := [f"{label} has {count} of {planned}" for label, count in counts.items() if count < planned]:
-        notes.append(Finding("missing-angles", f"Angles of the {name} are missing: {', '.join(short)}."))
+        notes.append(Finding("missing-angles", f"Angles of the {name} are missing: {some(short, 8)}."))
     thru = Thru(scan.thru) if scan.thru else None
     for label, pattern in patterns.items():
         steps = np.diff(pattern.azimuth_deg, append=pattern.azimuth_deg[0] + 360)
@@ -121,18 +144,23 @@ def correct_scan(name: str, scan: Scan, choice: GateChoice, frequency_hz: float,
             patterns[label] = replace(
                 pattern, field=pattern.field / factors, has_phase=pattern.has_phase and thru.has_phase
             )
-    comparable = not scan.switched or bool(thru and thru.by_lead)
-    if patterns and not comparable:
-        message = f"The {name} went through a switch and have no thru, so their levels and phases include its ways."
-        notes.append(
-            Finding("pattern-no-thru", f"{message} Each one's shape is right. Add --thru with a `measure thru` run.")
-        )
     if scan.tracks and patterns:
         sigma_deg = max(pattern.angle_sigma_deg for pattern in patterns.values())
         message = (
             f"The {name} were taken in motion and resampled. Each angle is good to ±{1.96 * sigma_deg:.2f}° (95 %)."
         )
         notes.append(Finding("continuous-scan", message, "info"))
+    return patterns
+
+
+def correct_scan(name: str, scan: Scan, choice: GateChoice, frequency_hz: float, notes: list[Finding]) -> CorrectedScan:
+    patterns, comparable = on_grid(name, scan, notes), is_comparable(scan)
+    if patterns and not comparable:
+        message = f"The {name} went through a switch and have no thru, so their levels and phases include its ways."
+        notes.append(
+            Finding("pattern-no-thru", f"{message} Each one's shape is right. Add --thru with a `measure thru` run.")
+        )
+    notes += [finding for pattern in patterns.values() for finding in seam_findings(pattern, frequency_hz)]
     noise = {label: clutter.noise_of(pattern) for label, pattern in patterns.items()}
     gate = _choose_gate(name, list(patterns.values()), choice, frequency_hz, notes) if choice and patterns else None
     if gate:

@@ -29,6 +29,7 @@ from butlerlab.model.data import (
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
 from butlerlab.model.kit import STANDARDS
+from butlerlab.model.sphere import View
 from butlerlab.model.units import UNKNOWN, Complexes, rms
 from butlerlab.storage.formats.touchstone import parse_own
 from butlerlab.storage.run.journal import MANIFEST, Journal, Record, checksum, damaged, read_manifest
@@ -145,6 +146,7 @@ class RunReader:
                 np.array([values for _, values in members]),
                 leads=tuple(members[0][0]["leads"]),
                 angle_sigma_deg=math.hypot(float(rms(misses)), self.plan["resolution_deg"] / math.sqrt(12)),
+                view=View(quantity="S21"),
             )
         grid: Record = {key: tuple(self.plan[key]) for key in ("labels", "table_deg", "azimuth_deg")}
         return Scan(patterns, self.tracks(), step_deg=self.plan["step_deg"], **grid, **recording)

@@ -10,7 +10,9 @@ import numpy as np
 
 from butlerlab.model.data import Finding
 from butlerlab.model.errors import InputError
+from butlerlab.model.sphere import Quantity
 from butlerlab.model.units import FREQUENCY_UNITS, Complexes, Floats, from_polar
+from butlerlab.storage.names import polarisation_of
 from butlerlab.storage.tables.table import Table
 
 _TERM = re.compile(r"(?<![a-rt-z])s(?:\((\d+)(?::\d)?, ?(\d+)(?::\d)?\)|(\d+)[_,](\d+)|(\d)(\d))(?!\d)", re.IGNORECASE)
@@ -21,19 +23,45 @@ _PARTS = {
     "db": {"db", "dbm", "dbi", "log", "logmag", "mlog"},
     "re": {"re", "real"},
     "im": {"im", "imag", "imaginary"},
-    "power": {"gaintotal", "dirtotal", "realizedgaintotal", "dir", "grlz", "mw"},
-    "field": {"mag", "magnitude", "lin", "linear", "abs", "amplitude", "v"},
-    "level": {"gain", "level", "power", "value"},
+    "power": {"solvergain", "dir", "grlz", "mw"},
+    "field": {"field", "mag", "magnitude", "lin", "linear", "abs", "amplitude", "v"},
+    "level": {"gain", "level", "power", "value", "attenuation", "directivity"},
 }
 _ROLES = {
     "frequency": {"freq", "frequency", "frequenz", "f", "hz", "khz", "mhz", "ghz", "stimulus"},
     "ignored": {"table", "readback", "commanded", "time", "timestamp", "index", "no", "temp", "temperature", "serial"}
-    | {"simulated", "ideal", "error", "relative", "reliable", "interval", "ratio", "note", "notes", "comment", "date"},
+    | {"simulated", "ideal", "error", "relative", "reliable", "interval", "ratio", "note", "notes", "comment", "date"}
+    | {"source"},
     "port": {"port", "input", "in", "beam"},
     "antenna": {"antenna", "ant", "output", "out", "element"},
+    "polarisation": {"pol", "polarisation", "polarization"},
     "theta": {"theta", "θ"},
-    "angle": {"angle", "ang", "az", "azimuth", "phi", "φ", "winkel", "position", "deg", "degree", "degrees", "°"},
+    "elevation": {"elevation", "elev", "el"},
+    "angle": {
+        "angle",
+        "ang",
+        "az",
+        "azimuth",
+        "phi",
+        "φ",
+        "winkel",
+        "position",
+        "pan",
+        "deg",
+        "degree",
+        "degrees",
+        "°",
+    },
 }
+_SOLVERS = re.compile(r"(?<![A-Za-z])(RealizedGain|Gain|Dir|rE)(Total|Theta|Phi|[RL]HCP|L3[XY])(?![A-Za-z])")
+"""How HFSS joins a quantity and a polarisation."""
+_SOLVER_WORDS = {"RealizedGain": "solvergain", "Gain": "solvergain", "Dir": "dir", "rE": "field"}
+_POLARISATION = re.compile(
+    r"(?i)(?<![a-z])(total|e?theta|e?phi|(?:co|cross|x)[ _-]?pol(?:ar)?|co|cross|[rl]hcp?|l3[xy]"
+    r"|right(?=\s*\))|left(?=\s*\))|horiz|verti)(?![a-z])"
+)
+_ASIDE = re.compile(r"(?i)return.?loss|v?swr|\[\s*(mm|cm|um|mil|in|ohms?)\s*\]")
+"""A match, or a design variable with its unit."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +74,14 @@ class Column:
     term: tuple[int, int] | None = None
     frequency_hz: float | None = None
     label: str = ""
+    polarisation: str = ""
+    quantity: Quantity = "level"
+    is_computed: bool = False
+    is_aside: bool = False
+    """It is no level of a pattern."""
+    theta_deg: float | None = None
+    phi_deg: float | None = None
+    """These two are fixed by its heading."""
 
 
 def words_of(text: str) -> list[str]:
@@ -66,6 +102,8 @@ def classify(table: Table) -> list[Column]:
         name, _, variation = heading.partition(" - ")  # HFSS: "dB(GainTotal) [] - Freq='5.86GHz' Phi='0deg'"
         match, frequency = _TERM.search(name), _FREQUENCY.search(heading)
         rest = _FREQUENCY.sub(" ", _TERM.sub(" ", name))
+        is_computed = bool(_SOLVERS.search(rest) or re.match(r"(?i)(abs|phase)\(", rest))
+        rest = _SOLVERS.sub(lambda own: f" {_SOLVER_WORDS[own[1]]} {own[2]} ", rest)
         words = words_of(rest)
         taken = {column.role for column in columns}
         role = next((role for role, names in _ROLES.items() if words[:1] and words[0] in names), "value")
@@ -73,6 +111,8 @@ def classify(table: Table) -> list[Column]:
             role = "ignored"
         elif role == "value" and "angle" in words and "phase" not in words and not taken & {"angle", "theta"}:
             role = "angle"
+        if role == "angle" and "elevation" in words:
+            role = "elevation"
         has_number = any(character.isdigit() for character in rest)
         late_angle = (
             role == "angle" and words[0] not in ("phi", "az", "azimuth") and bool(taken & {"frequency", "angle"})
@@ -90,12 +130,36 @@ def classify(table: Table) -> list[Column]:
         hz = float(frequency[1].replace(",", ".")) * FREQUENCY_UNITS[frequency[2].lower()] if frequency else None
         if re.fullmatch(r"\d[\d.]*(e\+?\d+)?", heading.lower()) and heading.count(".") < 2 and float(heading) >= 1e6:
             hz, rest = float(heading), ""
-        spent = {word for names in _PARTS.values() for word in names} | {"f", "freq", "at", "m"}
-        label = [word for word in re.findall(r"[^\W_]+(?:\.\d+)?", rest) if word.lower() not in spent]
-        label += re.findall(r"(?i)(?:phi|theta)='[^']*'", variation)
-        term = (numbers[0], numbers[1]) if numbers else None
-        columns.append(Column(index, role, part_of(words), term, hz, " ".join(label)))
+        polarisation = _POLARISATION.search(rest) if role == "value" else None
+        spent = {word for names in _PARTS.values() for word in names} | {"f", "freq", "at", "m", "e", "mv"}
+        named = re.findall(r"[^\W_]+(?:\.\d+)?", _POLARISATION.sub(" ", rest))
+        fixed = {axis.lower(): float(at) for axis, at in re.findall(r"(?i)(phi|theta)='(-?\d+\.?\d*)deg'", variation)}
+        column = Column(
+            index,
+            role,
+            part_of(words),
+            (numbers[0], numbers[1]) if numbers else None,
+            hz,
+            " ".join(word for word in named if word.lower() not in spent),
+            polarisation_of(polarisation[1]) if polarisation else "",
+            _quantity(words, bool(numbers)),
+            is_computed,
+            bool(_ASIDE.search(heading)),
+            fixed.get("theta"),
+            fixed.get("phi"),
+        )
+        columns.append(column)
     return columns
+
+
+def _quantity(words: list[str], is_term: bool) -> Quantity:
+    if is_term:
+        return "S21"
+    if {"dir", "directivity"} & {*words}:
+        return "directivity"
+    if "attenuation" in words:
+        return "relative"
+    return "gain" if {"dbi", "solvergain", "grlz"} & {*words} else "level"
 
 
 def find(columns: list[Column], role: str) -> Column | None:
@@ -130,6 +194,8 @@ def combine(table: Table, group: list[Column]) -> tuple[Complexes, bool, bool]:
         return parts["re"] + 1j * parts["im"], True, True
     phase = np.degrees(parts["rad"]) if "rad" in parts else parts.get("deg")
     level = _level_db(table, parts)
+    if level is not None and any(column.quantity == "relative" for column in group):
+        level = -np.abs(level)  # an attenuation, with whichever sign it was written
     if level is None and phase is None:
         raise InputError(f"{table.name}: a real part needs its imaginary part. Export both.")
     if level is not None and np.any(level > 300):

@@ -106,8 +106,12 @@ def _read_workbook(path: Path) -> list[Grid]:
     return grids
 
 
+def is_workbook(path: Path) -> bool:
+    return path.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods")
+
+
 def read_grids(path: Path) -> list[Grid]:
     """One grid for a text file, and one for each sheet of a workbook."""
     if path.suffix.lower() in (".xls", ".ods"):
         raise InputError(f"{path}: this kind of workbook is not read. Save it as xlsx or CSV.")
-    return _read_workbook(path) if path.suffix.lower() in (".xlsx", ".xlsm") else [_read_delimited(path)]
+    return _read_workbook(path) if is_workbook(path) else [_read_delimited(path)]

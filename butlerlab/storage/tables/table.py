@@ -100,6 +100,11 @@ def _rectangular(grid: Grid, header: list[str], body: list[Row], numbers: int) -
     return Table(grid.name, (header + [""] * width)[:width], body, grid.comments)
 
 
+def _are_whole(cells: list[str]) -> bool:
+    """As frequencies in a heading are, and levels are not."""
+    return all(cell.isdigit() and int(cell) > 300 for cell in cells)
+
+
 def find_table(grid: Grid) -> Table | None:
     """A row of data has a number where most rows have their first one. So may its neighbours have, but for a slip."""
     rows = grid.rows
@@ -119,6 +124,7 @@ def find_table(grid: Grid) -> Table | None:
         is_heading = (
             len(cells) <= key
             or _AXIS.match(cells[key])
+            or (cells is rows[0][1] and not any(character.isdigit() for character in cells[key]) and _are_whole(found))
             or all(re.fullmatch(r"\d{7,}.*|.*e\+?0?[6-9]", c.lower()) for c in found)
         )
         return len(found) >= max(numbers - 1, 1) and not is_heading
