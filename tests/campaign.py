@@ -1,6 +1,6 @@
 """The fault campaign. Each seed chooses instruments, a kind of run, a fault and its moment.
 
-Usage: python -m tests.campaign CASES [FIRST_SEED]
+Usage: python -m tests.campaign CASES [FIRST_SEED] [--two-axes]
 
 An interrupt is Ctrl-C at any byte of a move. Amnesia is the same, and then the controller restarts with any angle.
 """
@@ -26,6 +26,7 @@ import numpy as np
 import pandas as pd
 
 import butlerlab as bl
+from butlerlab.analysis.correct.resample import gridded
 from butlerlab.sim.bench import SWITCHES, TURNTABLES, VNAS
 from butlerlab.storage.run.reader import RunReader
 from tests.support import QUIET, cut_move, save_bench, simulated, spawn
@@ -53,6 +54,16 @@ KINDS = {
     "paths": ("paths", {}, []),
     "cal": ("cal", {}, []),
     "stepped": ("pattern", {"step_deg": 45}, ["--step", 45]),
+    "sphere": (
+        "pattern",
+        {"step_deg": 120, "elevation": "-60:60:30", "pol": "theta"},
+        ["--step", 120, "--elevation", "-60:60:30", "--pol", "theta"],
+    ),
+    "sphere in motion": (
+        "pattern",
+        {"step_deg": 3, "start_deg": -24, "stop_deg": 0, "elevation": "10:30:10", "continuous": True},
+        ["--step", 3, "--start", -24, "--stop", 0, "--elevation", "10:30:10", "--continuous"],
+    ),
     "continuous": (
         "pattern",
         {"step_deg": 3, "start_deg": -45, "stop_deg": 0, "continuous": True},
@@ -60,7 +71,7 @@ KINDS = {
     ),
 }
 # Of the largest value. LibreVNA sends six digits, a restart costs up to one motor step, and resampling has jitter.
-TOLERANCE = {"paths": 1e-5, "cal": 1e-5, "stepped": 2e-3, "continuous": 3e-2}
+TOLERANCE = {"paths": 1e-5, "cal": 1e-5, "stepped": 2e-3, "continuous": 3e-2, "sphere": 5e-3, "sphere in motion": 3e-2}
 
 
 def values(folder):
@@ -68,6 +79,9 @@ def values(folder):
     if (run := RunReader(folder)).kind == "cal":
         sweeps = {connection.name: pd.Series(connection.sweep.s.ravel()) for connection in run.connections()}
         return pd.concat(sweeps) if sweeps else None
+    if run.plan["rings"]:
+        rings = {name: pd.DataFrame(own.field, own.azimuth_deg).stack() for name, own in gridded(run.scan()).items()}
+        return pd.concat(rings) if rings else None
     result = bl.analyze(folder)
     table = result.patterns.rename(columns={"azimuth_deg": "where"})
     table = table if len(table) else result.band.rename(columns={"antenna": "where"}).dropna(subset="gain_db")
@@ -81,8 +95,11 @@ def values(folder):
 def undisturbed(kind, is_raw):
     """The data that every case of this kind must end with, whatever its instruments, if they are as raw."""
     name, how, _ = KINDS[kind]
+    second = "shared" if "elevation" in how else None
     with (
-        simulated(realism="real", chamber="real", vna="litevna" if is_raw else "pna", tables=RAW) as sim,
+        simulated(
+            realism="real", chamber="real", elevation=second, vna="litevna" if is_raw else "pna", tables=RAW
+        ) as sim,
         tempfile.TemporaryDirectory() as folder,
     ):
         getattr(bl, f"measure_{name}")(
@@ -119,10 +136,15 @@ def full_disk(after):
 
 def plant(sim, rng, fault, kind, action=None):
     """Arm the fault for a random message of the run."""
-    turning, table = kind not in ("paths", "cal"), sim.world.table
-    busy = {"vna": {"paths": 100, "cal": 150, "stepped": 110, "continuous": 250}[kind], "switch": 45, "turntable": 45}
-    name = {"error": "vna", "reset": "turntable"}.get(fault) or rng.choice(
-        ["vna", "vna", "switch", *["turntable"] * turning]
+    turning, table, controller = kind not in ("paths", "cal"), sim.world.table, "turntable"
+    of_vna = {"paths": 100, "cal": 150, "stepped": 110, "continuous": 250, "sphere": 280, "sphere in motion": 400}
+    busy = {"vna": of_vna[kind], "switch": 45, "turntable": 45}
+    if sim.bench.elevation:
+        busy |= {"switch": 130, "turntable": 110, "elevation": 25}
+        if rng.random() < 0.5:
+            table, controller = sim.world.tilt, "elevation" if "elevation" in sim.servers else "turntable"
+    name = {"error": "vna", "reset": controller}.get(fault) or rng.choice(
+        ["vna", "vna", "switch", *[controller] * turning]
     )
     actions = {
         "stuck": lambda: setattr(sim.servers["switch"].device.contacts, "stuck", True),
@@ -133,7 +155,7 @@ def plant(sim, rng, fault, kind, action=None):
 
     def restart():
         table.is_unhurried = True  # or a move that is stopped at once would already be over
-        sim.servers["turntable"].device.inject("reset")
+        sim.servers[controller].device.inject("reset")
 
     actions["reset"] = restart
     if fault == "slip":  # before the first angle, a slip only moves the zero, and no measurement can show that
@@ -153,17 +175,19 @@ def plant(sim, rng, fault, kind, action=None):
     sim.world.measure = first_sweep
 
 
-def assert_safe(sim, *, stands=True):
-    low, high = sim.world.table.extremes_deg
-    assert low >= -20 and high <= 380, f"the table went from {low:.1f}° to {high:.1f}°"
-    assert not (stands and sim.world.table.moving), "the table was left moving"
+def assert_safe(sim, fault, *, stands=True):
+    unseen_deg = 15 if fault == "slip" and sim.bench.elevation else 0  # a ring taken backwards runs out below zero
+    for axis, (least, most) in ((sim.world.table, (-20, 380)), (sim.world.tilt, (-90, 90))):
+        low, high = axis.extremes_deg
+        assert low >= least - unseen_deg and high <= most, f"an axis went from {low:.1f}° to {high:.1f}°"
+        assert not (stands and axis.moving), "an axis was left moving"
 
 
 def operator_of(sim):
     """Asked whether the table is where its controller says, the operator looks. All else is accepted."""
 
     def operator(prompt):
-        table = sim.world.table
+        table = sim.world.tilt if prompt.axis == "elevation" else sim.world.table
         is_elsewhere = abs(table.true_deg(np.array([sim.world.clock.now()]))[0] - table.counter_deg) > 5
         return "no" if "not its angle" in prompt.text and is_elsewhere else prompt.unattended
 
@@ -173,7 +197,8 @@ def operator_of(sim):
 def repair(sim):
     for server in sim.servers.values():
         server.heal()
-    sim.world.table.next_fault, sim.world.table.is_unhurried = "", False
+    for axis in (sim.world.table, sim.world.tilt):
+        axis.next_fault, axis.is_unhurried = "", False
     sim.servers["switch"].device.contacts.stuck = sim.world.welded = False
 
 
@@ -183,20 +208,25 @@ def resumed(sim, folder):
         return bl.resume(folder, **QUIET)
     except bl.InstrumentError as error:
         assert "calibrate the rotator's controller" in str(error), error
-    sim.world.table.turn_by_hand(0.0)
-    sim.world.table.set_counter(0.0)
+    for axis in (sim.world.table, sim.world.tilt):
+        axis.turn_by_hand(0.0)
+        axis.set_counter(0.0)
     return bl.resume(folder, **QUIET)
 
 
-def run_case(seed):
+def run_case(seed, has_two_axes=False):
     """Returns the fault, how the case ended, and the kind of run. Fails an assertion if it ended in any other way."""
     rng, fault = random.Random(seed), FAULTS[seed % len(FAULTS)]
     at_rest = [] if fault in OF_THE_TABLE else ["paths", "cal"]
     kind = rng.choice(["stepped", "stepped", "continuous", *at_rest])
+    if has_two_axes:
+        kind = rng.choice(["sphere", "sphere", "sphere in motion"])
     name, how, flags = KINDS[kind]
     chosen = {
         key: rng.choice(list(table)) for key, table in (("vna", VNAS), ("turntable", TURNTABLES), ("switch", SWITCHES))
     }
+    if has_two_axes:  # an endless table reads from 0° to 360°, and is no elevation axis
+        chosen["elevation"] = rng.choice(["shared", rng.choice([own for own in TURNTABLES if "endless" not in own])])
     measure = getattr(bl, f"measure_{name}")
     is_raw = chosen["vna"] in ("litevna", "nanovna")
     undisturbed(kind, is_raw)
@@ -206,6 +236,7 @@ def run_case(seed):
     ):
         folder, reported, how = Path(scratch, "run"), [0], how | {"operator": operator_of(sim)}
         sim.world.table.restart_deg = rng.choice([0, round(rng.uniform(-20, 380), 1)])
+        sim.world.tilt.restart_deg = sim.world.table.restart_deg / 5
         try:
             if fault == "kill":
                 vna = sim.servers["vna"].device
@@ -222,7 +253,9 @@ def run_case(seed):
                 if fault == "disk":
                     trouble = full_disk(rng.randrange(55))
                 elif fault in ("interrupt", "amnesia"):
-                    trouble = cut_move(sim, rng.randint(1, 4 if kind == "continuous" else 10), rng.randrange(70))
+                    trouble = cut_move(
+                        sim, rng.randint(1, {"continuous": 4, "sphere": 24}.get(kind, 10)), rng.randrange(70)
+                    )
                 else:
                     trouble = contextlib.nullcontext(plant(sim, rng, fault, kind))
                 with trouble:
@@ -234,12 +267,13 @@ def run_case(seed):
         except KeyboardInterrupt as error:
             assert "TURNING" not in str(error.__notes__), "a false alarm"
             stopped = True
-        assert_safe(sim, stands=fault != "kill")
+        assert_safe(sim, fault, stands=fault != "kill")
         outcome = "finished by itself"
         if stopped:
             repair(sim)
             if fault == "amnesia":
-                sim.servers["turntable"].device.inject("reset")
+                for axis in {"turntable", "elevation"} & sim.servers.keys():
+                    sim.servers[axis].device.inject("reset")
             if not (folder / "manifest.json").exists():
                 outcome = "stopped before the run began"
                 measure(sim.bench, folder, **how, **QUIET)
@@ -247,7 +281,7 @@ def run_case(seed):
                 outcome = "stopped and resumed"
                 kept = len(RunReader(folder).journal.sweeps)
                 # Behind a welded switch, sweeps that cannot be shown to be right are dropped as well.
-                assert kept >= reported[-1] or kind == "continuous" or fault == "welded", "a sweep was lost"
+                assert kept >= reported[-1] or "continuous" in how or fault == "welded", "a sweep was lost"
                 if fault == "welded" and kind == "cal":  # the standard that it misread shows at the closing check
                     with contextlib.suppress(bl.InstrumentError):
                         bl.resume(folder, **QUIET)
@@ -255,16 +289,16 @@ def run_case(seed):
                     assert_right(folder, kind, is_raw, whole=False)
                 assert resumed(sim, folder).complete
         assert_right(folder, kind, is_raw, whole=True)
-        assert_safe(sim)
+        assert_safe(sim, fault)
     return fault, outcome, kind
 
 
-def _guarded(seed):
+def _guarded(seed, has_two_axes):
     logging.getLogger("butlerlab").setLevel(logging.ERROR)
     faulthandler.dump_traceback_later(120, exit=True)
     started = time.monotonic()
     try:
-        return *run_case(seed), time.monotonic() - started
+        return *run_case(seed, has_two_axes), time.monotonic() - started
     except Exception as error:
         print(f"seed {seed} ({FAULTS[seed % len(FAULTS)]}): {error!r}", file=sys.stderr)
         return FAULTS[seed % len(FAULTS)], "FAILED", "", time.monotonic() - started
@@ -273,9 +307,9 @@ def _guarded(seed):
 
 
 if __name__ == "__main__":
-    count, first = int(sys.argv[1]), int(sys.argv[2]) if len(sys.argv) > 2 else 0
+    count, first, *_ = (int(word) for word in [*sys.argv[1:], "0"] if word.isdigit())
     with ProcessPoolExecutor(2) as pool:
-        results = list(pool.map(_guarded, range(first, first + count)))
+        results = list(pool.map(_guarded, range(first, first + count), itertools.repeat("--two-axes" in sys.argv)))
     for (fault, outcome), cases in sorted(collections.Counter(result[:2] for result in results).items()):
         print(f"{fault:10} {outcome:30} {cases}")
     print(f"longest case: {max(result[3] for result in results):.1f} s")

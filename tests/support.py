@@ -50,7 +50,8 @@ def simulated(design="planar-2x2", *, points=41, tables=None, timeout_s=None, **
     )
     with start_simulator(bl.load_design(design), base) as sim:
         if timeout_s:
-            present = [name for name in ("vna", "turntable", "switch") if name in sim.servers]
+            present = [name for name in ("vna", "turntable", "elevation", "switch") if name in sim.servers]
+            present += ["elevation"] if sim.bench.shares_controller else []
             sim.bench = changed(sim.bench, **{name: {"timeout_s": timeout_s} for name in present})
             for server in sim.servers.values():
                 server.late_s = 1.3 * timeout_s
@@ -155,8 +156,10 @@ def cut_move(sim, move, after_bytes, presses=1):
     moves, left, again = [], [None], [presses - 1]
     write, take, start = links.SerialLink.write, links.SerialLink._take, Axis._start
 
+    ports = [axis.port for axis in (sim.bench.turntable, sim.bench.elevation) if axis]
+
     def spend(link, count):
-        if link.address != sim.bench.turntable.port or left[0] is None:
+        if link.address not in ports or left[0] is None:
             return None
         left[0] -= count
         if left[0] > 0:
@@ -167,11 +170,11 @@ def cut_move(sim, move, after_bytes, presses=1):
     def starting(axis, *where):
         moves.append(where)
         if len(moves) == move:
-            left[0], sim.world.table.is_unhurried = after_bytes, True
+            left[0], sim.world.table.is_unhurried, sim.world.tilt.is_unhurried = after_bytes, True, True
         start(axis, *where)
 
     def writing(link, data):
-        if again[0] and len(moves) >= move and left[0] is None and link.address == sim.bench.turntable.port:
+        if again[0] and len(moves) >= move and left[0] is None and link.address in ports:
             again[0] -= 1
             raise KeyboardInterrupt
         if (passing := spend(link, len(data))) is not None:
@@ -193,4 +196,4 @@ def cut_move(sim, move, after_bytes, presses=1):
         try:
             yield
         finally:
-            sim.world.table.is_unhurried = False
+            sim.world.table.is_unhurried = sim.world.tilt.is_unhurried = False

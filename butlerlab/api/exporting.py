@@ -126,6 +126,8 @@ def finish_run(run: RunReader, report: bool) -> Analysis:
     result = run_analysis(data, Options(None if can_choose else float(axis[len(axis) // 2])))
     _write_tables(result, run.folder)
     columns = ["key", "file", "time", "azimuth_deg", "table_deg", "readback_deg"]
+    if run.plan.get("elevation_deg"):
+        columns.append("tilt_deg")
     log = pd.DataFrame(list(run.journal.sweeps.values()), columns=columns)
     write_csv(run.folder / "sweeps.csv", log.assign(simulated=result.simulated))
     if report:

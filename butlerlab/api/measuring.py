@@ -14,12 +14,13 @@ from typing import IO, Any, TypedDict, Unpack
 from butlerlab.analysis.result import Analysis
 from butlerlab.api.console import Console
 from butlerlab.api.exporting import finish_run
-from butlerlab.api.simulating import running
+from butlerlab.api.simulating import INSTRUMENT_TABLES, running
 from butlerlab.measure import runner
 from butlerlab.measure.checkup import Check, check_bench
 from butlerlab.measure.forecast import Forecast, forecast
 from butlerlab.measure.operator import Progress, Prompt
 from butlerlab.measure.plan import SCANS, Plan, angle_grid
+from butlerlab.measure.rings import Elevations, elevation_grid, parse_polarisations
 from butlerlab.measure.sampling import automatic_step_deg
 from butlerlab.model.bench import Bench
 from butlerlab.model.design import Design
@@ -85,7 +86,7 @@ def _crew(bench: Bench, options: Attendance) -> Iterator[runner.Crew]:
         answer = prompt.unattended if unattended else options.get("operator", console.ask)(prompt)
         if hands and answer == prompt.choices[0] and (prompt.wiring or turns_table):
             try:
-                move_hands(hands, prompt.wiring, prompt.zero_table, prompt.table_deg)
+                move_hands(hands, prompt.wiring, prompt.zero_table, prompt.table_deg, prompt.axis)
             except OSError as error:
                 raise InstrumentError(f"the simulator does not answer ({error}). Start `butlerlab simulate`.") from None
         return answer
@@ -109,6 +110,8 @@ def _plan(
     start_deg: float | None = None,
     stop_deg: float | None = None,
     continuous: bool = False,
+    elevation: Elevations = None,
+    pol: str | None = None,
     calibrated: bool = False,
     turn_round: bool = False,
 ) -> Plan:
@@ -139,6 +142,8 @@ def _plan(
         table_deg=table_deg,
         azimuth_deg=azimuth_deg,
         auto_step=auto_step,
+        elevation_deg=elevation_grid(bench, elevation),
+        polarisations=parse_polarisations(pol),
         calibrated=calibrated,
     )
 
@@ -168,7 +173,8 @@ def _measure(
     design = design_of(loaded)
     if thru:
         read_manifest(Path(thru))
-    with running(loaded, design) as bench, _crew(bench, options) as crew:
+    needs_elevation = how.get("elevation") is not None
+    with running(loaded, design, needs_elevation=needs_elevation) as bench, _crew(bench, options) as crew:
         origin: dict[str, Any] = {"bench_file": None, "simulated_in_process": loaded.vna is None}
         if not isinstance(source, Bench):
             with contextlib.suppress(ValueError):  # on Windows there is no relative path to another drive
@@ -184,7 +190,7 @@ def measure_thru(bench: Place | Bench, out: Place, **options: Unpack[Common]) ->
     Every `measure_` function takes these options:
     `serial`, the unit's serial number; `yes`, to accept every prompt; `operator`, a function that answers a
     `Prompt` in place of the keyboard; `progress`, a function that takes a `Progress`, or None for silence;
-    `drivers`, objects to use as "vna", "turntable" or "switch"; `wire_log`, a file to record the traffic to;
+    `drivers`, objects to use as "vna", "turntable", "elevation" or "switch"; `wire_log`, a file for the traffic;
     and `report=False`, to leave out the report and the picture.
     """
     return _measure("thru", bench, out, None, None, options)
@@ -225,11 +231,14 @@ def measure_pattern(
     start_deg: float | None = None,
     stop_deg: float | None = None,
     continuous: bool = False,
+    elevation: Elevations = None,
+    pol: str | None = None,
     **options: Unpack[Common],
 ) -> Run:
     """Measure every beam against azimuth: the full circle, or from `start_deg` counter-clockwise to `stop_deg`.
 
-    `step_deg="auto"` takes as few angles as the pattern's harmonics allow.
+    `step_deg="auto"` takes as few angles as the pattern's harmonics allow. `elevation` is like "-90:90:5" or
+    (-90, 90, 5), and needs a second axis. `pol` is "both", "theta" or "phi".
     """
     return _measure(
         "pattern",
@@ -242,6 +251,8 @@ def measure_pattern(
         start_deg=start_deg,
         stop_deg=stop_deg,
         continuous=continuous,
+        elevation=elevation,
+        pol=pol,
     )
 
 
@@ -255,6 +266,8 @@ def measure_elements(
     start_deg: float | None = None,
     stop_deg: float | None = None,
     continuous: bool = False,
+    elevation: Elevations = None,
+    pol: str | None = None,
     **options: Unpack[Common],
 ) -> Run:
     """Measure each antenna's pattern inside the array, with the others terminated."""
@@ -269,6 +282,8 @@ def measure_elements(
         start_deg=start_deg,
         stop_deg=stop_deg,
         continuous=continuous,
+        elevation=elevation,
+        pol=pol,
     )
 
 
@@ -293,9 +308,10 @@ def resume(
         stored = RunReader(folder, writer.journal)
         if writer.journal.status != "finished" or any(stored.values(r) is None for r in writer.journal.sweeps.values()):
             original = folder / (stored.manifest.get("bench_file") or "")
-            gone = {"vna": None, "turntable": None, "switch": None} if stored.manifest["simulated_in_process"] else {}
+            gone = dict.fromkeys(INSTRUMENT_TABLES) if stored.manifest["simulated_in_process"] else {}
             loaded = load_bench(bench or (original if original.is_file() else stored.bench.model_copy(update=gone)))
-            with running(loaded, stored.design) as live, _crew(live, options) as crew:
+            needs_elevation = bool(stored.plan.get("elevation_deg"))
+            with running(loaded, stored.design, needs_elevation=needs_elevation) as live, _crew(live, options) as crew:
                 runner.resume(writer, live, crew, accept_change)
         return _finished(folder, options)
 
@@ -312,11 +328,13 @@ def dry_run(
     stop_deg: float | None = None,
     continuous: bool = False,
     turn_round: bool = False,
+    elevation: Elevations = None,
+    pol: str | None = None,
 ) -> Forecast:
     """The plan, the travel and the expected duration of a measurement. Nothing is moved, set or written."""
     loaded = load_bench(bench)
     design = design_of(loaded)
-    with running(loaded, design) as live:
+    with running(loaded, design, needs_elevation=elevation is not None) as live:
         plan = _plan(
             kind,
             live,
@@ -328,6 +346,8 @@ def dry_run(
             continuous=continuous,
             calibrated=bool(cal),
             turn_round=turn_round,
+            elevation=elevation,
+            pol=pol,
         )
         return forecast(plan, _correction(thru, cal) is not None)
 

@@ -18,6 +18,7 @@ from butlerlab.storage.config import bench_text, design_names, design_of, load_b
 from butlerlab.storage.sources import Collector
 from butlerlab.storage.text import make_folder, read_text, write_file
 
+INSTRUMENT_TABLES = ("vna", "turntable", "elevation", "switch")
 _HEADING = "# Written by `butlerlab simulate`. These SIMULATED instruments exist only while it runs.\n"
 
 
@@ -39,8 +40,10 @@ def start_simulator(design: Design, base: Bench) -> SimulatedBench:
 
 
 @contextmanager
-def running(bench: Bench, design: Design) -> Iterator[Bench]:
+def running(bench: Bench, design: Design, *, needs_elevation: bool = False) -> Iterator[Bench]:
     """The bench itself; or, if it names no instruments, the same with simulated ones."""
+    if bench.vna is None and bench.simulation and bench.simulation.elevation is None and needs_elevation:
+        bench = bench.model_copy(update={"simulation": bench.simulation.model_copy(update={"elevation": "shared"})})
     if bench.vna is not None:
         yield bench
     else:
@@ -65,7 +68,7 @@ def simulate(
     `spacing` move the design.
     """
     values = load_bench(bench).to_dict() if bench else {}
-    for table in ("vna", "turntable", "switch"):
+    for table in INSTRUMENT_TABLES:
         values.pop(table, None)
     settings = {key: str(value) if isinstance(value, PathLike) else value for key, value in settings.items()}
     values["simulation"] = values.get("simulation", {}) | settings

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
-from butlerlab.storage.run.journal import HEARTBEAT, MANIFEST, Journal, read_manifest
+from butlerlab.storage.run.journal import HEARTBEAT, MANIFEST, Journal, Record, read_manifest
 
 _START_S, _SILENCE_S = 10.0, 4.0
 
@@ -17,7 +17,8 @@ _START_S, _SILENCE_S = 10.0, 4.0
 class Snapshot:
     """`status` is "running", "finished", "skipped", "interrupted", "failed" or "dead".
 
-    `levels` holds (port, azimuth in degrees or None, level in dB) for each sweep so far, uncorrected.
+    `levels` holds (port, azimuth in degrees or None, level in dB) for each sweep so far, uncorrected. Over a
+    sphere, those are the sweeps at the present `elevation_deg`.
     """
 
     kind: str
@@ -28,6 +29,7 @@ class Snapshot:
     levels: tuple[tuple[str, float | None, float], ...]
     last_warning: str | None
     simulated: bool
+    elevation_deg: float | None = None
 
 
 def _pulse(folder: Path) -> int | None:
@@ -35,6 +37,16 @@ def _pulse(folder: Path) -> int | None:
         return (folder / HEARTBEAT).stat().st_mtime_ns
     except OSError:
         return None
+
+
+def _levels(journal: Journal, rings: Record) -> tuple[tuple[tuple[str, float | None, float], ...], float | None]:
+    latest, levels = journal.last.get("sweep", {}), []
+    for record in journal.sweeps.values():
+        name = record["ports"][0] if "azimuth_deg" in record else record["key"]
+        if record.get("tilt_deg") == latest.get("tilt_deg"):
+            polarisation = rings.get(record.get("ring", ""), {}).get("polarisation", "")
+            levels.append((f"{name} {polarisation}".strip(), record.get("azimuth_deg"), record["level_db"]))
+    return tuple(levels), rings.get(latest.get("ring", ""), {}).get("elevation_deg")
 
 
 def watch(run: str | PathLike[str], *, interval_s: float = 0.5) -> Iterator[Snapshot]:
@@ -57,17 +69,12 @@ def watch(run: str | PathLike[str], *, interval_s: float = 0.5) -> Iterator[Snap
         done = total if status == "finished" else min(journal.last.get("sweep", {}).get("done", 0), total)
         pace = pace or ((now, done) if done else None)
         remaining_s = (total - done) * (now - pace[0]) / (done - pace[1]) if pace and done > pace[1] else None
-        levels = tuple(
-            (
-                record["ports"][0] if "azimuth_deg" in record else record["key"],
-                record.get("azimuth_deg"),
-                record["level_db"],
-            )
-            for record in journal.sweeps.values()
-        )
+        levels, elevation_deg = _levels(journal, manifest["plan"].get("rings", {}))
         warning = journal.warnings[-1]["message"] if journal.warnings else None
         warning = journal.last.get("end", {}).get("reason") if status == "failed" else warning
-        yield Snapshot(manifest["kind"], status, done, total, remaining_s, levels, warning, manifest["simulated"])
+        yield Snapshot(
+            manifest["kind"], status, done, total, remaining_s, levels, warning, manifest["simulated"], elevation_deg
+        )
         if status != "running":
             return
         time.sleep(interval_s)

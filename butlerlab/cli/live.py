@@ -21,6 +21,8 @@ _MARKS = "123456789abcdefghijklmnopqrstuvwxyz"
 def _headline(state: Snapshot) -> str:
     running = state.status == "running" and state.remaining_s is not None
     left = f", {format_duration(state.remaining_s or 0)} left" * running
+    if state.elevation_deg is not None:
+        left += f"; elevation {state.elevation_deg:g}°"
     return f"{state.kind}{' (SIMULATED)' * state.simulated}: {state.status}, {state.done} of {state.total}{left}"
 
 

@@ -114,6 +114,7 @@ def simulate(
     vna: Annotated[str | None, Option(help=f"{_VNAS}.")] = None,
     vna_ports: Annotated[int | None, Option(help="2 or 4.")] = None,
     turntable: Annotated[str | None, Option(help=_TABLES)] = None,
+    elevation: Annotated[str | None, Option(help="A second axis: shared, hand, or a controller of its own.")] = None,
     switch: Annotated[str | None, Option(help="minicircuits, scpi, or none to move the cables by hand.")] = None,
     design: DesignName = None,
     centre: Centre = None,
@@ -138,6 +139,7 @@ def simulate(
         "vna": vna,
         "vna_ports": vna_ports,
         "turntable": turntable,
+        "elevation": elevation,
         "switch": switch,
         "matrix": matrix,
         "unit": unit,
@@ -198,6 +200,8 @@ def measure(
     ] = None,
     stop: Annotated[float | None, Option(metavar="DEG", help="Scans: the last azimuth.")] = None,
     continuous: Annotated[bool, Option("--continuous", help="Scans: sweep while the table turns.")] = False,
+    elevation: Annotated[str | None, Option(metavar="FROM:TO:STEP", help="Scans: with a second axis.")] = None,
+    pol: Annotated[str | None, Option(metavar="both|theta|phi", help="Scans: the probe's polarisations.")] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Print the plan and its duration, and do nothing.")] = False,
     yes: Yes = False,
     wire_log: WireLog = None,
@@ -213,10 +217,11 @@ def measure(
     from butlerlab.cli import show
 
     given = {"thru": thru, "cal": cal, "step_deg": _number_or_word(step), "start_deg": start, "stop_deg": stop}
+    given |= {"elevation": elevation, "pol": pol}
     flags = {"isolation": isolation, "turn_round": turn_round, "continuous": continuous}
     how: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     how |= {key: True for key, is_set in flags.items() if is_set}
-    scan = {"thru", "cal", "step_deg", "start_deg", "stop_deg", "continuous"}
+    scan = {"thru", "cal", "step_deg", "start_deg", "stop_deg", "continuous", "elevation", "pol"}
     takes = {
         "thru": set(),
         "cal": set(),

@@ -149,6 +149,8 @@ def forecast(plan: Forecast) -> None:
         say(
             "The table scans {:g}° to {:g}°, and travels {:.0f}° in all.".format(*plan.table_range_deg, plan.travel_deg)
         )
+    if plan.elevation_range_deg:
+        say("The elevations run from {:g}° to {:g}°.".format(*plan.elevation_range_deg))
     modes = (
         {"stepped": plan.stepped_s, "continuous": plan.continuous_s}
         if plan.table_range_deg

@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 import time
 from dataclasses import dataclass
+from typing import TypeVar
 
 from butlerlab.measure.instruments import log
-from butlerlab.model.bench import TurntableSettings
+from butlerlab.model.bench import AxisSettings
 from butlerlab_drivers import InstrumentError, PositionLost, TableInfo, TableStatus, TransientError, Turntable
 
+S = TypeVar("S", bound=AxisSettings)
 _SLOWEST_POLL_S, _FRESH_S = 0.2, 0.5
 _STARTING_S = 0.15
 """For so long after a move was sent, a controller may still say that it is idle, and ignore a stop."""
@@ -25,7 +27,7 @@ def travel_s(distance_deg: float, speed_deg_s: float, acceleration_deg_s2: float
     return abs(distance_deg) / peak + peak / acceleration_deg_s2 if peak else 0.0
 
 
-def legs(table: TurntableSettings, here_deg: float, target_deg: float, engaged: bool) -> list[float]:
+def legs(table: AxisSettings, here_deg: float, target_deg: float, engaged: bool) -> list[float]:
     """The way to a target that ends in the bench's direction. `engaged` says the last move did, too."""
     ahead = (target_deg - here_deg) * table.sign
     if ahead >= (-1e-9 if engaged else table.run_in_deg) or not table.run_in_deg:
@@ -33,7 +35,7 @@ def legs(table: TurntableSettings, here_deg: float, target_deg: float, engaged: 
     return [min(max(target_deg - table.sign * table.run_in_deg, table.min_deg), table.max_deg), target_deg]
 
 
-def within_controller(table: TurntableSettings, info: TableInfo) -> TurntableSettings:
+def within_controller(table: S, info: TableInfo) -> S:
     """The cable limits, drawn in to the controller's own, and to whole motor steps if those are coarse."""
     low = table.min_deg if info.min_deg is None else max(table.min_deg, info.min_deg)
     high = table.max_deg if info.max_deg is None else min(table.max_deg, info.max_deg)
@@ -43,7 +45,7 @@ def within_controller(table: TurntableSettings, info: TableInfo) -> TurntableSet
     return table.model_copy(update={"min_deg": low, "max_deg": high})
 
 
-def is_coarse(table: TurntableSettings, info: TableInfo) -> bool:
+def is_coarse(table: AxisSettings, info: TableInfo) -> bool:
     """The nearest motor step can be further from an angle than the tolerance."""
     return info.resolution_deg / 2 > table.tolerance_deg
 
@@ -56,8 +58,9 @@ class Readback:
 
 
 class Axis:
-    def __init__(self, driver: Turntable, info: TableInfo, settings: TurntableSettings) -> None:
+    def __init__(self, driver: Turntable, info: TableInfo, settings: AxisSettings) -> None:
         self._driver, self.info, self.settings = driver, info, within_controller(settings, info)
+        self.name, self.noun = settings.table_name, settings.noun
         self.speed_deg_s = min(settings.speed_deg_s, info.max_speed_deg_s or math.inf)
         self.acceleration_deg_s2 = info.acceleration_deg_s2 or settings.acceleration_deg_s2
         self.tolerance_deg = max(settings.tolerance_deg, 0.6 * info.resolution_deg)
@@ -72,6 +75,11 @@ class Axis:
         self._engaged = False
         self._origin_deg = self._started_s = self._settled_s = 0.0
         self._read_s = -math.inf
+
+    @property
+    def alarm(self) -> str:
+        """What the user must read if it could not be stopped."""
+        return STILL_TURNING.replace("TURNTABLE", self.noun.upper())
 
     def read(self) -> Readback:
         asked_s = time.perf_counter()
@@ -90,6 +98,9 @@ class Axis:
             self._possible = (reached, high) if self._legs[0] > self._origin_deg else (low, reached)
         self.angle_deg, self._read_s = status.angle_deg, asked_s
         return Readback(status.angle_deg, status.moving, (asked_s, time.perf_counter()))
+
+    def run_in_from_deg(self, target_deg: float) -> float:
+        return legs(self.settings, target_deg, target_deg, engaged=False)[0] if self.settings.run_in_deg else target_deg
 
     def release(self) -> None:
         """Let a person turn the table with the controller's own keys."""
@@ -152,7 +163,7 @@ class Axis:
                 break
             if asked_s > deadline_s and not self._is_starting:
                 self.may_be_moving = True
-                raise InstrumentError("the turntable does not stop when it is told to.")
+                raise InstrumentError(f"the {self.noun} does not stop when it is told to.")
             before_deg = status.angle_deg
             if status.moving or self._is_starting:
                 time.sleep(0.01)
@@ -181,14 +192,14 @@ class Axis:
                 if isinstance(error, InstrumentError) and not isinstance(error, TransientError):
                     return None
                 if self.may_be_moving and not failures:
-                    log.warning("the turntable has not confirmed its stop; trying again")
+                    log.warning("the %s has not confirmed its stop; trying again", self.noun)
                 failures += 1
         return None
 
     def _start(self, target_deg: float, speed_deg_s: float) -> None:
         if not self.settings.min_deg <= target_deg <= self.settings.max_deg:
             raise InstrumentError(
-                f"a move to {target_deg:g}° would pass the cable limits. Check turntable.min_deg and max_deg."
+                f"a move to {target_deg:g}° would pass the cable limits. Check {self.name}.min_deg and max_deg."
             )
         self._origin_deg = self.angle_deg
         self._possible = min(self.angle_deg, target_deg), max(self.angle_deg, target_deg)

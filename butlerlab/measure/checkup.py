@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import IO, Any
 
 from butlerlab.measure.assumptions import Assumption
-from butlerlab.measure.axis import STILL_TURNING, Axis, within_controller
+from butlerlab.measure.axis import Axis, within_controller
 from butlerlab.measure.deep_table import try_table
 from butlerlab.measure.deep_vna import VnaTrial
 from butlerlab.measure.instruments import Failure, Instruments, opened
 from butlerlab.measure.operator import Operator
 from butlerlab.measure.signals import stop_on_signals
 from butlerlab.measure.vetting import check_sweep, processing_notices
-from butlerlab.model.bench import Bench
+from butlerlab.measure.zeroing import LEFT_AT
+from butlerlab.model.bench import AxisSettings, Bench
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
 from butlerlab.model.units import format_frequency
@@ -63,19 +65,17 @@ def _vna(bench: Bench, instruments: Instruments, details: list[str]) -> tuple[bo
     return True, ""
 
 
-def _turntable(bench: Bench, instruments: Instruments, details: list[str]) -> tuple[bool, str]:
-    assert bench.turntable is not None
-    info = instruments.info["turntable"]
-    table = within_controller(bench.turntable, info)
+def _axis(name: str, bench: Bench, instruments: Instruments, details: list[str]) -> tuple[bool, str]:
+    info = instruments.info[name]
+    table: AxisSettings = within_controller(getattr(bench, name), info)
     speed = f", up to {info.max_speed_deg_s:g}°/s" if info.max_speed_deg_s else ""
-    details += [
-        f"steps of {info.resolution_deg:.4g}°{speed}; cable limits {table.min_deg:g}° to {table.max_deg:g}°",
-        "stepped and continuous scans" if info.reports_in_motion else "stepped scans only",
-    ]
+    details.append(f"steps of {info.resolution_deg:.4g}°{speed}; cable limits {table.min_deg:g}° to {table.max_deg:g}°")
+    if name == "turntable":
+        details.append("stepped and continuous scans" if info.reports_in_motion else "stepped scans only")
     if table.is_by_hand:
         return True, ""
     try:
-        angle_deg = instruments.drivers["turntable"].status().angle_deg
+        angle_deg = instruments.drivers[name].status().angle_deg
     except PositionLost as error:
         return True, f"Its angle is unknown: {error}. A scan will ask you to bring it to its zero mark."
     details.append(f"at {angle_deg:g}°")
@@ -102,7 +102,7 @@ def _identify(bench: Bench, instruments: Instruments, name: str) -> Check:
     details: list[str] = []
     try:
         instruments.connect(name)
-        examine = {"vna": _vna, "turntable": _turntable, "switch": _switch}.get(name)
+        examine = partial(_axis, name) if name in LEFT_AT else {"vna": _vna, "switch": _switch}.get(name)
         ok, remedy = examine(bench, instruments, details) if examine else (True, "")
     except InstrumentError as error:
         ok, remedy = False, _reason(instruments, name, error)
@@ -118,7 +118,7 @@ def _with_trial(
         for owner, assumption in trial:
             found.append((owner, assumption))
     except InstrumentError as error:
-        if STILL_TURNING in getattr(error, "__notes__", ()):
+        if getattr(error, "__notes__", ()):  # an axis could not be stopped
             raise
         owner = error.instrument if isinstance(error, Failure) else name
         found.append((owner, Assumption("it does what the driver asks", False, _reason(instruments, owner, error))))
@@ -133,11 +133,12 @@ def check_bench(
 ) -> list[Check]:
     """With someone to `ask`, the check is deep."""
     with stop_on_signals(), opened(bench, drivers, wire_log) as instruments:
-        names = instruments.names(turntable=bench.turntable is not None)
+        names = instruments.names([bench.turntable, bench.elevation])
         checks = {name: _identify(bench, instruments, name) for name in names}
-        if ask and all(name in instruments.info for name in instruments.names(turntable=False)):
+        if ask and all(name in instruments.info for name in instruments.names()):
             _with_trial(checks, instruments, "vna", VnaTrial(bench, design, instruments, ask).run())
-        if ask and bench.turntable and "turntable" in instruments.info and not bench.turntable.is_by_hand:
-            axis = Axis(instruments.drivers["turntable"], instruments.info["turntable"], bench.turntable)
-            _with_trial(checks, instruments, "turntable", (("turntable", own) for own in try_table(axis, ask)))
+        for own in (bench.turntable, bench.elevation):
+            if ask and own and own.table_name in instruments.info and not own.is_by_hand:
+                axis = Axis(instruments.drivers[own.table_name], instruments.info[own.table_name], own)
+                _with_trial(checks, instruments, axis.name, ((axis.name, found) for found in try_table(axis, ask)))
     return list(checks.values())

@@ -6,6 +6,7 @@ import itertools
 import math
 import statistics
 import time
+from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -15,15 +16,15 @@ from butlerlab.analysis.correct.resample import covered
 from butlerlab.measure import guards
 from butlerlab.measure.axis import Readback
 from butlerlab.measure.instruments import log
-from butlerlab.measure.plan import Step, first_point
+from butlerlab.measure.plan import Step, first_point, revolutions
 from butlerlab.measure.rig import Reading
 from butlerlab.measure.session import Session
 from butlerlab.measure.stepped import Stepper, stuck_switch
 from butlerlab.model.data import Track
-from butlerlab.model.units import azimuth_deg
+from butlerlab.model.units import azimuth_deg, rms
 
 _POLL_S = 0.18  # GRBL's advice is at most about five reports a second
-_SHORTEST_SECTOR = 4
+_SHORTEST_SECTOR, _MOST_ALIKE = 4, 8
 
 
 @dataclass(frozen=True)
@@ -44,18 +45,25 @@ class Pace:
 def missing(session: Session, steps: Sequence[Step]) -> list[Step]:
     """The steps that neither a sweep at rest nor a continuous pass has given."""
     left = [step for step in steps if step.key not in session.journal.sweeps]
-    for track in session.reader.tracks() if left and session.journal.passes else ():
-        mask = covered(track, np.array([step.table_deg for step in left]), session.plan.step_deg)
-        left = [step for step, has in zip(left, mask, strict=True) if not (has and step.ports[0] == track.label)]
-    return left
+    by_label: dict[str, list[Step]] = defaultdict(list)
+    for step in left:
+        by_label[step.label].append(step)
+    given = set()
+    for track in session.reader.tracks(by_label.keys()) if left and session.journal.passes else ():
+        own = by_label[track.label]
+        mask = covered(track, np.array([step.table_deg for step in own]), session.plan.step_deg)
+        given |= {step.key for step, has in zip(own, mask, strict=True) if has}
+    return [step for step in left if step.key not in given]
 
 
 def scan(session: Session, stepper: Stepper, setup: Sequence[Step]) -> bool:
     """One wiring's beams. The first angle is taken at rest, as the point that later checks go back to."""
+    first = [step for step in first_point(setup) if step.key not in session.journal.sweeps]
+    return stepper.take(first) and all(_revolution(session, stepper, steps) for steps in revolutions(setup))
+
+
+def _revolution(session: Session, stepper: Stepper, setup: Sequence[Step]) -> bool:
     plan, axis = session.plan, session.rig.axis
-    first = first_point(setup)
-    if not stepper.take([step for step in first if step.key not in session.journal.sweeps]):
-        return False
     elsewhere = session.done - (len(setup) - len(left := missing(session, setup)))
     beams = beams_of(setup)
     pace = None
@@ -64,6 +72,7 @@ def scan(session: Session, stepper: Stepper, setup: Sequence[Step]) -> bool:
         sectors = np.split(angles, np.flatnonzero(np.abs(np.diff(angles)) > 1.5 * plan.step_deg) + 1)
         if not (sectors := [sector for sector in sectors if len(sector) >= _SHORTEST_SECTOR]):
             break
+        session.rig.tilt(setup[0])
         pace = pace or Pace.of(
             plan.step_deg, sweep_s(session, beams), len(beams), axis.speed_deg_s, axis.acceleration_deg_s2
         )
@@ -115,18 +124,18 @@ class Pass:
         self._number = max(session.journal.passes, default=0) + 1
         self._velocity = self._epoch_s = self._moved_s = 0.0
         self._latest = Readback(math.nan, True, (0.0, 0.0))
-        self._before: Reading | None = None
-        self._alike: list[str] = []
+        self._round: deque[Reading] = deque(maxlen=len(beams))
+        self._alike = 0
 
     def _within_limits(self, angle_deg: float) -> float:
         return round(min(max(angle_deg, self._axis.settings.min_deg), self._axis.settings.max_deg), 3)
 
     def out(self, first_deg: float, last_deg: float) -> None:
-        """In the bench's direction, for the data."""
-        session, sign = self._session, self._axis.settings.sign
+        """For the data."""
+        session, sign = self._session, math.copysign(1, last_deg - first_deg)
         # The run-up takes up the backlash. A table that already stands a little before its start need not go there.
         start_deg = self._within_limits(first_deg - sign * self._pace.run_up_deg)
-        if not 0 <= (start_deg - self._axis.angle_deg) * sign < session.plan.step_deg:
+        if not 0 <= (start_deg - self._axis.angle_deg) * sign < max(session.plan.step_deg, self._pace.run_up_deg):
             session.rig.move(start_deg, approach=False)
         self._velocity = sign * self._pace.speed_deg_s
         resolution_deg = self._axis.info.resolution_deg
@@ -140,7 +149,7 @@ class Pass:
             assert step.table_deg is not None
             passed = min(max(math.floor((step.table_deg - first_deg) * sign / session.plan.step_deg), 0), angles)
             session.done = max(session.done, done_before + passed * len(self._beams))
-            key = f"{step.ports[0]}_pass{self._number}_{index:06d}"
+            key = f"{step.label}_pass{self._number}_{index:06d}"
             self._check_switch(key, reading)
             window_s = self._relative(reading.window_s)
             session.store("sweep", replace(step, key=key), reading, window_s=window_s, pass_number=self._number)
@@ -154,13 +163,13 @@ class Pass:
         taken: dict[Step, list[Reading]] = {beam: [] for beam in self._beams}
         end_deg = self._within_limits(first_deg - table.sign * table.run_in_deg)
         for index, (step, reading) in enumerate(self._sweeps(end_deg)):
-            key, window_s = f"{step.ports[0]}_back{-self._number}_{index:06d}", self._relative(reading.window_s)
+            key, window_s = f"{step.label}_back{-self._number}_{index:06d}", self._relative(reading.window_s)
             session.store("check", replace(step, key=key), reading, window_s=window_s, pass_number=self._number)
             taken[self._beams[index % len(self._beams)]].append(reading)
         readbacks, state = np.array(session.journal.readbacks.get(self._number, [])).reshape(-1, 3), session.rig.state
         return tuple(
             Track(
-                beam.ports[0],
+                beam.label,
                 beam.leads,
                 session.rig.frequency_hz,
                 np.array([reading.s[:, 1, 0] for reading in readings]),
@@ -177,7 +186,8 @@ class Pass:
 
     def _sweeps(self, end_deg: float) -> Iterator[tuple[Step, Reading]]:
         """Until the table stands again. Each step holds a rough angle."""
-        session, axis, table = self._session, self._axis, self._axis.settings
+        session, axis, table = self._session, self._axis, self._session.plan.bench.turntable
+        assert table is not None
         self._epoch_s = self._moved_s = time.perf_counter()
         start_deg = axis.angle_deg
         self._latest = Readback(start_deg, True, (self._epoch_s, self._epoch_s))
@@ -213,14 +223,20 @@ class Pass:
 
     def _check_switch(self, key: str, reading: Reading) -> None:
         """Two beams are alike where they cross, but two whole rounds are alike only behind a stuck switch."""
-        session, before = self._session, self._before
-        self._before = reading
-        if before is None or len(self._beams) < 2 or not session.plan.bench.guards.catch_repeats:
+        session, earlier = self._session, [*self._round]
+        self._round.append(reading)
+        if len(self._beams) < 2 or not session.plan.bench.guards.catch_repeats:
             return
+        session.unproven.append(key)
+        if not earlier:
+            return
+        before = earlier[-1]
         turned_deg = min(self._pace.speed_deg_s * (reading.window_s[0] - before.window_s[0]), 5.0)
-        self._alike = (
-            [*self._alike, key] if guards.repeats(session.rig.frequency_hz, before.s, reading.s, turned_deg) else []
-        )
-        if len(self._alike) >= 8:
-            session.writer.log("discard", keys=self._alike, reason="the switch was stuck")
-            raise stuck_switch(key, self._alike[-2])
+        is_alike = guards.repeats(session.rig.frequency_hz, before.s, reading.s, turned_deg)
+        self._alike = self._alike + 1 if is_alike else 0
+        # Near a null, turning alone changes a sweep much. But it changes it more in a whole round than in one sweep.
+        if len(earlier) == len(self._beams) and rms(reading.s - before.s) > 2 * rms(reading.s - earlier[0].s):
+            session.unproven.clear()
+        if self._alike >= _MOST_ALIKE:
+            session.writer.log("discard", keys=session.unproven, reason="the switch was stuck")
+            raise stuck_switch(key, "the sweep before it")

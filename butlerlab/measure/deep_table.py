@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 
 from butlerlab.measure.assumptions import Assumption
-from butlerlab.measure.axis import STILL_TURNING, Axis
+from butlerlab.measure.axis import Axis
 from butlerlab.measure.operator import Operator, Prompt
 from butlerlab.measure.zeroing import ask_for_zero
 from butlerlab_drivers import InstrumentError, PositionLost
@@ -14,10 +14,16 @@ from butlerlab_drivers import InstrumentError, PositionLost
 _FIRST_DEG, _TURN_DEG = 2.0, 10.0
 _SLOW_DEG_S, _UNDER_WAY_S = 4.0, 0.3
 _SENSE, _SCALE, _STOP = "it turns in the stated sense", "its degrees are degrees", "it stops when it is told to"
+_QUESTIONS = {
+    "turntable": ("Seen from above, which way did it turn?", {"anticlockwise": "ccw", "clockwise": "cw"}),
+    "elevation": ("Seen from the array, did the probe rise or fall?", {"rise": "up", "fall": "down"}),
+}
 
 
 def try_table(axis: Axis, ask: Operator) -> Iterator[Assumption]:
-    text = f"May the table turn by {_TURN_DEG:g}° and back? See that the cables allow it either way, and watch it."
+    text = (
+        f"May the {axis.noun} turn by {_TURN_DEG:g}° and back? See that the cables allow it either way, and watch it."
+    )
     if ask(Prompt(text, ("ok", "skip"))) != "ok":
         yield from (Assumption(name, None, "it was not moved") for name in (_SENSE, _SCALE, _STOP))
         return
@@ -26,7 +32,7 @@ def try_table(axis: Axis, ask: Operator) -> Iterator[Assumption]:
     except BaseException as error:
         axis.secure()
         if axis.may_be_moving:
-            error.add_note(STILL_TURNING)
+            error.add_note(axis.alarm)
         raise
 
 
@@ -34,7 +40,7 @@ def _moves(axis: Axis, ask: Operator) -> Iterator[Assumption]:
     try:
         start_deg = axis.halt()
     except PositionLost as error:
-        ask_for_zero(ask, axis, f"The turntable does not know its angle: {error}.", is_elsewhere=False)
+        ask_for_zero(ask, axis, f"The {axis.noun} does not know its angle: {error}.", is_elsewhere=False)
         axis.set_angle(start_deg := 0.0)
     sign = 1 if start_deg + _TURN_DEG <= axis.settings.max_deg else -1
     # A little first, so that a scale that is far too large does no harm.
@@ -59,14 +65,14 @@ def _go(axis: Axis, angle_deg: float) -> None:
 
 
 def _sense(axis: Axis, ask: Operator, sign: int) -> Assumption:
-    answer = ask(Prompt("Seen from above, which way did it turn?", ("unsure", "anticlockwise", "clockwise"), "unsure"))
+    question, senses = _QUESTIONS[axis.name]
+    answer = ask(Prompt(question, ("unsure", *senses), "unsure", axis=axis.name))
     if answer == "unsure":
         return Assumption(_SENSE, None, "nobody saw it")
-    seen = "ccw" if (answer == "anticlockwise") == (sign > 0) else "cw"
-    holds = seen == axis.settings.sense
-    return Assumption(
-        _SENSE, holds, "" if holds else f'every pattern would be mirrored. Set turntable.sense = "{seen}"'
-    )
+    seen = senses[answer] if sign > 0 else next(sense for word, sense in senses.items() if word != answer)
+    holds = seen == axis.settings.to_dict()["sense"]
+    remedy = f'every pattern would be mirrored. Set {axis.name}.sense = "{seen}"'
+    return Assumption(_SENSE, holds, "" if holds else remedy)
 
 
 def _stop(axis: Axis, target_deg: float) -> Assumption:
@@ -77,7 +83,7 @@ def _stop(axis: Axis, target_deg: float) -> Assumption:
     try:
         stopped_deg = axis.halt()
     except PositionLost as error:
-        raise InstrumentError(f"the turntable loses its angle when it is stopped: {error}.") from error
+        raise InstrumentError(f"the {axis.noun} loses its angle when it is stopped: {error}.") from error
     if abs(stopped_deg - target_deg) <= axis.tolerance_deg:
         return Assumption(_STOP, False, "it ran on to the end of its move")
     return Assumption(_STOP, True, f"after {abs(stopped_deg - from_deg):.1f}° of {_TURN_DEG:g}°")

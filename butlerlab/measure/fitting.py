@@ -55,3 +55,21 @@ def _on_motor_steps(plan: Plan, info: TableInfo) -> Plan:
     azimuths = azimuth_deg(table.offset_deg + table.azimuth_per_deg * reached)
     kept = np.sort(np.unique(azimuths, return_index=True)[1])
     return replace(plan, table_deg=tuple(reached[kept].tolist()), azimuth_deg=tuple(azimuths[kept].tolist()))
+
+
+def fit_to_elevation(plan: Plan, info: TableInfo) -> Plan:
+    """As for the table: within the controller's limits, and on its motor's steps."""
+    assert plan.bench.elevation is not None
+    axis = within_controller(plan.bench.elevation, info)
+    tilts_deg = np.array([axis.tilt_deg(elevation_deg) for elevation_deg in plan.elevation_deg])
+    if tilts_deg.min() < axis.min_deg - info.resolution_deg or tilts_deg.max() > axis.max_deg + info.resolution_deg:
+        raise InputError(
+            f"this scan takes the elevation axis from {tilts_deg.min():g}° to {tilts_deg.max():g}°, and its controller "
+            f"allows {axis.min_deg:g}° to {axis.max_deg:g}°. Scan less with --elevation."
+        )
+    if is_coarse(axis, info):
+        tilts_deg = np.round(tilts_deg / info.resolution_deg) * info.resolution_deg
+    reached = tuple(dict.fromkeys(map(axis.elevation_deg, np.clip(tilts_deg, axis.min_deg, axis.max_deg).tolist())))
+    if reached != plan.elevation_deg:
+        log.warning("the elevation axis takes the nearest angles that it can reach, and those are recorded")
+    return replace(plan, elevation_deg=reached)

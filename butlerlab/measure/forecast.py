@@ -11,7 +11,7 @@ from butlerlab.measure.continuous import Pace
 from butlerlab.measure.fitting import fit_to_vna
 from butlerlab.measure.instruments import opened
 from butlerlab.measure.operator import instructions
-from butlerlab.measure.plan import SCANS, STOPS_BACK, Plan, Step, first_point
+from butlerlab.measure.plan import SCANS, STOPS_BACK, Plan, Step, first_point, revolutions
 from butlerlab.model.bench import GuardSettings
 from butlerlab_drivers import InstrumentError, VnaInfo
 
@@ -37,6 +37,7 @@ class Forecast:
     stepped_s: float
     continuous_s: float | None
     basis: str
+    elevation_range_deg: tuple[float, float] | None = None
 
 
 class _Rehearsal:
@@ -44,6 +45,7 @@ class _Rehearsal:
         self._plan, self._table, self._sweep_s = plan, plan.bench.turntable, sweep_s + _TRIGGER_S
         self._switch_s = plan.bench.switch.settle_s if plan.bench.switch else 0.0
         self._here, self._engaged = 0.0, False
+        self._tilt_deg = 0.0
         self.time_s = self.travel_deg = 0.0
 
     def move(self, target_deg: float, speed_deg_s: float | None = None, *, approach: bool = True) -> float:
@@ -57,9 +59,19 @@ class _Rehearsal:
             self.time_s += spent_s
         return spent_s
 
+    def tilt(self, target_deg: float | None) -> None:
+        axis = self._plan.bench.elevation
+        if axis and not axis.is_by_hand and target_deg is not None and target_deg != self._tilt_deg:
+            self.time_s += axis.settle_s
+            for leg in legs(axis, self._tilt_deg, target_deg, engaged=True):
+                self.time_s += travel_s(leg - self._tilt_deg, axis.speed_deg_s, axis.acceleration_deg_s2) + _MOVE_S
+                self._tilt_deg = leg
+
     def take(self, steps: list[Step]) -> None:
         for step in steps:
-            moved = step.table_deg is not None and self.move(step.table_deg) > 0
+            self.tilt(step.tilt_deg)
+            is_there = step.table_deg is None or (step.is_backwards and step.table_deg == self._here)
+            moved = not is_there and self.move(step.table_deg or 0.0, approach=not step.is_backwards) > 0
             self.time_s += self._sweep_s + (
                 self._table.settle_s if moved and self._table else max(self._switch_s, _FETCH_S)
             )
@@ -72,9 +84,14 @@ class _Rehearsal:
             return self.take(setup[beams:])
         round_s = self._sweep_s + max(self._switch_s * (beams > 1), _FETCH_S + _MOVE_S / 2)
         pace = Pace.of(self._plan.step_deg, round_s, beams, table.speed_deg_s, table.acceleration_deg_s2)
-        self.time_s += 5 * round_s + pace.poll_s / 2
-        self.move(angles[1] - table.sign * pace.run_up_deg, approach=False)
-        self.move(angles[-1] + table.sign * pace.run_up_deg, pace.speed_deg_s, approach=False)
+        self.time_s += 5 * round_s * (setup is self._plan.setups[0])
+        run_up_deg = table.sign * pace.run_up_deg
+        self.move(angles[1] - run_up_deg, approach=False)
+        for first, *_ in revolutions(setup):
+            self.tilt(first.tilt_deg)
+            self.time_s += pace.poll_s / 2
+            end_deg = angles[0] - run_up_deg if first.is_backwards else angles[-1] + run_up_deg
+            self.move(end_deg, pace.speed_deg_s, approach=False)
         return None
 
     def step_back(self, beams: int) -> None:
@@ -89,11 +106,16 @@ class _Rehearsal:
         for setup in self._plan.setups:
             first = first_point(setup)
             self.turn(setup, len(first)) if continuous else self.take(setup)
-            if self._table and turning and self._table.way_back == "stepped" and not self._table.is_by_hand:
+            is_stepped = self._table and self._table.way_back == "stepped" and not self._table.is_by_hand
+            if turning and is_stepped and len(revolutions(setup)) == 1:
                 self.step_back(len(first))
             self.take(first if self._plan.closes(setup) else [])
+            laps = self._plan.laps(setup[0].wiring)
+            if turning and len(laps) > 1 and setup is laps[-1]:
+                self.take(first_point(laps[0]))
         if turning:
             self.move(0.0)
+            self.tilt(0.0)
         return self
 
 
@@ -120,7 +142,7 @@ def forecast(plan: Plan, with_thru: bool) -> Forecast:
     stepped = _Rehearsal(plan, sweep_s).run(continuous=False)
     can_turn = plan.kind in SCANS and info.is_timed and not (plan.bench.turntable and plan.bench.turntable.is_by_hand)
     turning = _Rehearsal(plan, sweep_s).run(continuous=True) if can_turn else None
-    wirings = [(), *(setup[0].wiring for setup in plan.setups)]
+    wirings = [(), *plan.wirings]
     return Forecast(
         plan.kind,
         len(plan.steps),
@@ -130,4 +152,5 @@ def forecast(plan: Plan, with_thru: bool) -> Forecast:
         stepped.time_s,
         turning.time_s if turning else None,
         basis,
+        (min(plan.elevation_deg), max(plan.elevation_deg)) if plan.elevation_deg else None,
     )

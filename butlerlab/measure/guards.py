@@ -60,8 +60,10 @@ def transmissions(s: Complexes) -> Complexes:
     return np.asarray(_either_way(s)[:, np.tri(s.shape[1], k=-1, dtype=bool)])
 
 
-def compare(frequency_hz: Floats, before: Complexes, now: Complexes) -> tuple[float, complex]:
+def compare(frequency_hz: Floats, before: Complexes, now: Complexes, least: float = 0.0) -> tuple[float, complex]:
     """How much of a sweep, shaped (frequency, trace), has changed beyond noise, in dB; and the log of their ratio."""
     changed = float(rms(now - before)) ** 2 - 3 * _noise(frequency_hz, now) ** 2
     ratio = np.vdot(before, now) / max(float(np.vdot(before, before).real), 1e-300)
-    return float(db(math.sqrt(max(changed, 0)) / max(float(rms(before)), 1e-150))), complex(np.log(ratio or 1e-20))
+    return float(db(math.sqrt(max(changed, 0)) / max(float(rms(before)), least, 1e-150))), complex(
+        np.log(ratio or 1e-20)
+    )

@@ -12,11 +12,11 @@ class HandTable:
     `resolution_deg` is how finely the scale can be set.
     """
 
-    def __init__(self, *, resolution_deg: float = 0.5) -> None:
+    def __init__(self, name: str = "turntable", /, *, resolution_deg: float = 0.5) -> None:
         if not resolution_deg > 0:
             raise ValueError("resolution_deg must be above 0")
         self.ask: Operator = lambda prompt: prompt.unattended
-        self._resolution_deg = resolution_deg
+        self._name, self._resolution_deg = name, resolution_deg
         self._angle_deg = self._target_deg = 0.0
 
     def connect(self) -> TableInfo:
@@ -25,9 +25,12 @@ class HandTable:
     def status(self) -> TableStatus:
         if self._target_deg != self._angle_deg:
             text = f"Turn the table {'on' if self._target_deg > self._angle_deg else 'back'} to {self._target_deg:g}°"
-            if not 0 <= self._target_deg < 360:
+            if self._name == "elevation":
+                text = f"Set the elevation axis to {self._target_deg:g}°"
+            elif not 0 <= self._target_deg < 360:
                 text += f" ({self._target_deg % 360:g}° on its scale)"
-            if self.ask(Prompt(f"{text}.", ("ok", "stop"), "stop", table_deg=self._target_deg)) != "ok":
+            prompt = Prompt(f"{text}.", ("ok", "stop"), "stop", table_deg=self._target_deg, axis=self._name)
+            if self.ask(prompt) != "ok":
                 raise InstrumentError("the table was not turned. That takes a person, so leave out --yes.")
             self._angle_deg = self._target_deg
         return TableStatus(self._angle_deg, moving=False)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from typing import IO, Any
 
 from butlerlab.measure.hand import HandTable
 from butlerlab.measure.operator import Operator
-from butlerlab.model.bench import Bench, InstrumentSettings
+from butlerlab.model.bench import AxisSettings, Bench, InstrumentSettings
 from butlerlab.model.errors import InputError
 from butlerlab_drivers import InstrumentError, LinkError, TransientError, registry, wirelog
 from butlerlab_drivers.links import SerialLink, VisaLink, is_serial_port, open_link
@@ -18,6 +18,7 @@ log = logging.getLogger("butlerlab")
 REMEDIES = {
     "vna": "Check that the VNA is on, that its remote interface is enabled, and vna.resource in the bench file.",
     "turntable": "Check its power and its cable, that no other program has the port open, and turntable.port.",
+    "elevation": "Check its power and its cable, that no other program has the port open, and elevation.port.",
     "switch": "Check its power and its cables, and switch.resource in the bench file.",
     "output_switch": "Check its power and its cables, and switch.outputs_resource in the bench file.",
 }
@@ -57,14 +58,14 @@ class Instruments:
         return Failure(name, f"{reason}. {_IT_ANSWERS if link and link.has_answered else REMEDIES[name]}")
 
     def attend(self, operator: Operator) -> None:
-        """Say who turns the table, if that is done by hand."""
-        if isinstance(table := self.drivers.get("turntable"), HandTable):
+        """Say who turns an axis that is set by hand."""
+        for table in (driver for driver in self.drivers.values() if isinstance(driver, HandTable)):
             table.ask = operator
 
-    def names(self, *, turntable: bool) -> list[str]:
+    def names(self, axes: Iterable[AxisSettings | None] = ()) -> list[str]:
         switch = self._bench.switch
-        wanted = {"turntable": turntable, "switch": switch, "output_switch": switch and switch.outputs_resource}
-        return ["vna", *(name for name, present in wanted.items() if present)]
+        switches = {"switch": switch, "output_switch": switch and switch.outputs_resource}
+        return ["vna", *(axis.table_name for axis in axes if axis), *(name for name, own in switches.items() if own)]
 
     def identities(self) -> dict[str, str]:
         return {name: getattr(info, "identity", info) for name, info in self.info.items()}
@@ -83,16 +84,17 @@ class Instruments:
         return self.info[name]
 
     def _build(self, name: str) -> Any:
-        bench, kind = self._bench, name.removeprefix("output_")
+        bench, table = self._bench, name.removeprefix("output_")
         assert bench.vna is not None
-        settings: InstrumentSettings = getattr(bench, kind)
-        values = settings.to_dict()
-        address = values[{"turntable": "port", "output_switch": "outputs_resource"}.get(name, "resource")]
+        settings: InstrumentSettings = getattr(bench, table)
+        values, kind = settings.to_dict(), "turntable" if isinstance(settings, AxisSettings) else table
+        address = values["port" if kind == "turntable" else "outputs_resource" if name != table else "resource"]
         is_serial = is_serial_port(address) and bench.vna.visa_library == "@py"
         library = bench.vna.visa_library if (kind == "vna" and not is_serial) or "::" in address else None
 
         def link_for(driver: Any = None) -> SerialLink | VisaLink:
-            self._links[name] = open_link(
+            shared = self._links.get("turntable") if name == "elevation" and bench.shares_controller else None
+            self._links[name] = shared or open_link(
                 address, settings.timeout_s, library=library, driver=driver, baud=values.get("baud")
             )
             return self._links[name]
@@ -105,10 +107,10 @@ class Instruments:
         try:
             driver: Any = HandTable if is_by_hand else registry.driver_class(kind, model.lower())
         except ValueError as error:
-            raise InputError(f"[{kind}] {error}{', or hand' if kind == 'turntable' else ''}.") from None
+            raise InputError(f"[{table}] {error}{', or hand' if kind == 'turntable' else ''}.") from None
         try:
             if is_by_hand:
-                return HandTable(**settings.options)
+                return HandTable(name, **settings.options)
             if self._wire_log:
                 return wirelog.record(self._wire_log, name, kind, model.lower(), link_for(driver), settings.options)
             return driver(link_for(driver), **settings.options)
@@ -119,7 +121,7 @@ class Instruments:
                 .replace("keyword-only argument", "key")
                 .replace("keyword argument", "key")
             )
-            raise InputError(f"[{kind}.options] for {model}: {problem}. docs/instruments.md lists them.") from None
+            raise InputError(f"[{table}.options] for {model}: {problem}. docs/instruments.md lists them.") from None
 
     def close(self) -> None:
         for name, driver in self.drivers.items():

@@ -11,15 +11,20 @@ from typing import TypeVar
 
 import numpy as np
 
-from butlerlab.model.bench import MAX_ANGLES, Bench, TurntableSettings
+from butlerlab.measure.rings import TURNED, laps
+from butlerlab.model.bench import MAX_ANGLES, AxisSettings, Bench, TurntableSettings
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
+from butlerlab.model.sphere import Ring
 from butlerlab.model.units import azimuth_deg
 from butlerlab.storage.run.reader import CHECK
 
 T = TypeVar("T")
 Wiring = tuple[tuple[str, str], ...]
 """Where each lead ends. A lead is a VNA port (port1), or a way of the input or the output switch (in3, out2)."""
+Route = tuple[tuple[str, str], tuple[str, str]]
+"""The lead that feeds, with its port; and the one that receives, with its polarisation."""
+TURNED_PROBE = "probe_h"
 SCANS = ("pattern", "elements")
 STOPS_BACK = 12
 """At most, on a way back that is stepped."""
@@ -35,6 +40,22 @@ class Step:
     ports: tuple[str, ...]
     table_deg: float | None = None
     azimuth_deg: float | None = None
+    tilt_deg: float | None = None
+    """The angle of the elevation axis."""
+    ring: str = ""
+    """In a scan of more than the horizon in one polarisation: the name of its `Ring`."""
+    lap: int = 0
+    is_backwards: bool = False
+    """The table comes to it against the bench's direction."""
+
+    @property
+    def label(self) -> str:
+        """Of the pattern that it belongs to."""
+        return self.ring or self.ports[0]
+
+    @property
+    def place(self) -> tuple[float | None, float | None]:
+        return self.table_deg, self.tilt_deg
 
 
 def split_lead(lead: str) -> tuple[str, int]:
@@ -51,7 +72,11 @@ def first_point(setup: Sequence[Step]) -> list[Step]:
     """What a wiring starts with: its first sweep or, in a scan, all those at its first angle."""
     if setup[0].table_deg is None:
         return [setup[0]]
-    return [step for step in setup if step.table_deg == setup[0].table_deg]
+    return [step for step in setup if step.place == setup[0].place]
+
+
+def revolutions(setup: Sequence[Step]) -> list[list[Step]]:
+    return [list(group) for _, group in itertools.groupby(setup, key=lambda step: step.tilt_deg)]
 
 
 def _snake(rows: Sequence[T], columns: Sequence[T]) -> Iterator[tuple[T, T]]:
@@ -96,6 +121,23 @@ class Plan:
     one_way: bool = False
     turn_round: bool = False
     auto_step: bool = False
+    elevation_deg: tuple[float, ...] = ()
+    """Empty if the run has no second axis."""
+    polarisations: tuple[str, ...] = ()
+
+    @property
+    def axes(self) -> list[AxisSettings]:
+        """Those that it moves."""
+        used = [self.bench.turntable, self.bench.elevation if self.elevation_deg else None]
+        return [axis for axis in used if axis and self.kind in SCANS]
+
+    @cached_property
+    def rings(self) -> dict[str, Ring]:
+        """Empty for the horizon in one polarisation, whose patterns go by their ports."""
+        if not (self.polarisations or any(self.elevation_deg)):
+            return {}
+        every = itertools.product(self.labels, self.elevation_deg or [0.0], self.polarisations or [""])
+        return {ring.name: ring for ring in itertools.starmap(Ring, every)}
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -125,8 +167,15 @@ class Plan:
 
     @cached_property
     def setups(self) -> list[list[Step]]:
-        """The steps, grouped by how the cables stand."""
-        return [list(group) for _, group in itertools.groupby(self.steps, key=lambda step: step.wiring)]
+        """The steps, grouped by how the cables stand, and over a sphere by lap."""
+        return [list(group) for _, group in itertools.groupby(self.steps, key=lambda step: (step.wiring, step.lap))]
+
+    @cached_property
+    def wirings(self) -> list[Wiring]:
+        return [wiring for wiring, _ in itertools.groupby(setup[0].wiring for setup in self.setups)]
+
+    def laps(self, wiring: Wiring) -> list[list[Step]]:
+        return [setup for setup in self.setups if setup[0].wiring == wiring]
 
     def closes(self, setup: Sequence[Step]) -> bool:
         """Whether its first point is measured again at its end, which is free where no hands are needed."""
@@ -202,14 +251,34 @@ class Plan:
         leads, ends = (self.leads[0][0], self.leads[1][0]), ("reference", "probe")
         yield Step("reference", tuple(zip(leads, ends, strict=True)), leads, ends)
 
+    def _probes(self) -> list[list[tuple[str, str]]]:
+        """For each way that the probe stands: the leads that receive, each with its polarisation."""
+        outputs, names = self.leads[1], self.polarisations or ("",)
+        if self.bench.chamber.dual_probe:
+            return [[(outputs[name in TURNED], name) for name in names]]
+        return [[(outputs[0], name)] for name in names]
+
     def _scan(self) -> Iterator[Step]:
-        inputs, receiver = self.leads[0], self.leads[1][0]
-        for block in _blocks(self.labels, len(inputs)):
+        inputs = self.leads[0]
+        for probes, block in itertools.product(self._probes(), _blocks(self.labels, len(inputs))):
             fed = list(zip(inputs, block, strict=False))
-            wiring = (*fed, (receiver, "probe"))
-            for index, (table, azimuth) in enumerate(zip(self.table_deg, self.azimuth_deg, strict=True)):
-                for lead, label in fed[:: -1 if index % 2 else 1]:  # back and forth, which spares the switch
-                    yield Step(f"{label}_az{azimuth:07.3f}", wiring, (lead, receiver), (label, "probe"), table, azimuth)
+            wiring = (*fed, *((lead, TURNED_PROBE if name in TURNED else "probe") for lead, name in probes))
+            routes = list(_snake(fed, probes))
+            for lap, elevations in enumerate(laps(self.bench.elevation, self.elevation_deg, len(self.table_deg))):
+                for place, elevation_deg in enumerate(elevations):
+                    yield from self._revolution(wiring, routes, elevation_deg, lap, is_backwards=place % 2 == 1)
+
+    def _revolution(
+        self, wiring: Wiring, routes: Sequence[Route], elevation_deg: float | None, lap: int, *, is_backwards: bool
+    ) -> Iterator[Step]:
+        axis, angles = self.bench.elevation, list(zip(self.table_deg, self.azimuth_deg, strict=True))
+        tilt_deg = axis.tilt_deg(elevation_deg) if axis and elevation_deg is not None else None
+        for index, (table, azimuth) in enumerate(angles[::-1] if is_backwards else angles):
+            # Back and forth, which spares the switch.
+            for (lead, label), (receiver, polarisation) in routes[:: -1 if index % 2 else 1]:
+                ring = Ring(label, elevation_deg or 0.0, polarisation).name if self.rings else ""
+                key, ends = f"{ring or label}_az{azimuth:07.3f}", (label, "probe")
+                yield Step(key, wiring, (lead, receiver), ends, table, azimuth, tilt_deg, ring, lap, is_backwards)
 
 
 def angle_grid(

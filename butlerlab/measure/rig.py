@@ -11,7 +11,7 @@ import numpy as np
 
 from butlerlab.measure.axis import Axis
 from butlerlab.measure.instruments import Instruments, log
-from butlerlab.measure.plan import SCANS, Plan, Step, split_lead, vna_port
+from butlerlab.measure.plan import Plan, Step, split_lead, vna_port
 from butlerlab.measure.vetting import check_power, check_sweep, sweep_changes
 from butlerlab.model.units import UNKNOWN, Complexes
 from butlerlab_drivers import InstrumentError, SweepSettings, SweepState, TransientError, Vna
@@ -42,10 +42,10 @@ class Rig:
             sweep.start, sweep.stop, sweep.points, sweep.if_bandwidth, sweep.power_dbm, sweep.averages
         )
         self._state: SweepState | None = None
-        self._axis: Axis | None = None
-        if plan.kind in SCANS:
-            assert self._bench.turntable is not None
-            self._axis = Axis(instruments.drivers["turntable"], instruments.info["turntable"], self._bench.turntable)
+        self.axes = [
+            Axis(instruments.drivers[own.table_name], instruments.info[own.table_name], own) for own in plan.axes
+        ]
+        """The turntable, and the elevation axis if there is one. Only one moves at a time."""
         check_sweep(self._bench, instruments.info["vna"], self.attempt("vna", self._vna.state))
         self.state = self._state = self.attempt("vna", self._configure)
         self._settings = replace(
@@ -60,8 +60,12 @@ class Rig:
 
     @property
     def axis(self) -> Axis:
-        assert self._axis is not None
-        return self._axis
+        return self.axes[0]
+
+    @property
+    def in_use(self) -> str:
+        """The instrument that was last spoken to."""
+        return self._using
 
     def attempt(self, name: str, action: Callable[[], T]) -> T:
         """Do it; after a transient fault, reconnect to the instrument that failed and do all of it again."""
@@ -85,6 +89,7 @@ class Rig:
         """Take one sweep. The way to the following one is begun before the data is fetched, so the two overlap."""
 
         def once() -> Reading:
+            self._tilt(step)
             self._begin(step)
             readback_deg = None
             if step.table_deg is not None:
@@ -97,7 +102,7 @@ class Rig:
             self._using, triggered_s = "vna", time.perf_counter()
             self._vna.sweep()
             window_s = triggered_s, time.perf_counter()
-            if following is not None:
+            if following is not None and following.tilt_deg == step.tilt_deg:
                 self._begin(following)
             if meanwhile is not None:
                 self._using = "turntable"
@@ -114,6 +119,23 @@ class Rig:
 
         self.attempt("turntable", once)
 
+    def tilt(self, step: Step) -> None:
+        self.attempt("elevation", lambda: self._tilt(step))
+
+    def unwind(self, axis: Axis) -> None:
+        def once() -> None:
+            axis.begin(0.0)
+            axis.finish()
+
+        self.attempt(axis.name, once)
+
+    def _tilt(self, step: Step) -> None:
+        if step.tilt_deg is not None:
+            self._using, axis = "elevation", self.axes[1]
+            axis.begin(step.tilt_deg)
+            axis.finish()
+            axis.settle()
+
     def _configure(self) -> SweepState:
         state = self._vna.configure(self._settings, self.plan.terms)
         check_power(self._bench, state)
@@ -124,19 +146,20 @@ class Rig:
         return state
 
     def _recover(self, name: str) -> None:
+        self._using = name
         info = self._instruments.drivers[name].connect()
         if info != self._instruments.info[name]:
             raise TransientError(f"it now calls itself {getattr(info, 'identity', info)!r}")
         if name == "vna" and self._state:
             self._configure()
-        elif name == "turntable":
-            self.axis.halt()
+        for axis in (axis for axis in self.axes if axis.name == name):
+            axis.halt()
         self._ways.clear()
 
     def _begin(self, step: Step) -> None:
         if step.table_deg is not None:
             self._using = "turntable"
-            self.axis.begin(step.table_deg)
+            self.axis.begin(step.table_deg, approach=not step.is_backwards)
         switch = self._bench.switch
         for side, way in map(split_lead, step.leads):
             if switch and side != "port" and self._ways.get(side) != way:

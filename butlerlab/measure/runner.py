@@ -10,11 +10,10 @@ from typing import IO, Any
 
 from butlerlab._version import __version__
 from butlerlab.measure import calibrating, continuous, sampling, verify, zeroing
-from butlerlab.measure.axis import STILL_TURNING
-from butlerlab.measure.fitting import fit_to_table, fit_to_vna
+from butlerlab.measure.fitting import fit_to_elevation, fit_to_table, fit_to_vna
 from butlerlab.measure.instruments import Failure, Instruments, log, opened
 from butlerlab.measure.operator import Operator, Progress
-from butlerlab.measure.plan import SCANS, Plan
+from butlerlab.measure.plan import SCANS, Plan, Wiring
 from butlerlab.measure.rig import Rig
 from butlerlab.measure.session import Session
 from butlerlab.measure.signals import stop_on_signals
@@ -30,7 +29,9 @@ from butlerlab_drivers import PositionLost, SweepState
 # The settings that give the stored numbers their meaning. Addresses, speeds and timeouts may change.
 _FIXED = {
     "turntable": ("model", "sense", "offset_deg", "direction"),
+    "elevation": ("model", "sense", "offset_deg", "direction", "zigzag"),
     "switch": ("inputs", "outputs", "ways"),
+    "chamber": ("dual_probe",),
 }
 _SCALE_OPTIONS = ("steps_per_deg", "axis", "motor", "slot", "device", "channels")
 _PLANNED = (
@@ -44,6 +45,8 @@ _PLANNED = (
     "one_way",
     "turn_round",
     "auto_step",
+    "elevation_deg",
+    "polarisations",
 )
 
 
@@ -64,11 +67,13 @@ def start(
     require_empty(folder)
     with stop_on_signals(), contextlib.ExitStack() as stack:
         instruments = stack.enter_context(opened(plan.bench, crew.drivers, crew.wire_log))
-        for name in instruments.names(turntable=plan.kind in SCANS):
+        for name in instruments.names(plan.axes):
             instruments.connect(name)
         plan = fit_to_vna(plan, instruments.info["vna"], thru is not None)
         if plan.kind in SCANS:
             plan = fit_to_table(plan, instruments.info["turntable"])
+        if plan.elevation_deg:
+            plan = fit_to_elevation(plan, instruments.info["elevation"])
         rig = Rig(plan, instruments)
         warnings = processing_notices(plan.bench, rig.state) + correction_notices(plan, rig.state)
         if thru and plan.calibrated:
@@ -92,10 +97,10 @@ def resume(writer: RunWriter, bench: Bench, crew: Crew, accept_change: bool) -> 
     planned = {key: value for key, value in run.plan.items() if key in _PLANNED}
     stored: Record = {key: tuple(value) if isinstance(value, list) else value for key, value in planned.items()}
     plan = Plan(run.kind, run.design, bench, **stored)
-    changes = _bench_changes(run.bench, bench, run.kind in SCANS)
+    changes = _bench_changes(run.bench, plan)
     with stop_on_signals(), opened(bench, crew.drivers, crew.wire_log) as instruments:
         if not changes:
-            for name in instruments.names(turntable=plan.kind in SCANS):
+            for name in instruments.names(plan.axes):
                 instruments.connect(name)
             then = run.manifest["instruments"]
             changes = [
@@ -118,8 +123,9 @@ def resume(writer: RunWriter, bench: Bench, crew: Crew, accept_change: bool) -> 
         _sit(session, [], resuming=True)
 
 
-def _bench_changes(before: Bench, after: Bench, turning: bool) -> list[str]:
-    changes = []
+def _bench_changes(before: Bench, plan: Plan) -> list[str]:
+    changes, after = [], plan.bench
+    matters = {"turntable": plan.kind in SCANS, "elevation": plan.elevation_deg, "chamber": plan.polarisations}
     for table, keys in _FIXED.items():
         old, new = (bench.to_dict().get(table, {}) for bench in (before, after))
         pairs = {key: (old.get(key), new.get(key)) for key in keys}
@@ -127,7 +133,7 @@ def _bench_changes(before: Bench, after: Bench, turning: bool) -> list[str]:
             f"options.{key}": (old.get("options", {}).get(key), new.get("options", {}).get(key))
             for key in _SCALE_OPTIONS
         }
-        if turning or table != "turntable":
+        if matters.get(table, True):
             changes += [f"{table}.{key} ({was}, now {is_now})" for key, (was, is_now) in pairs.items() if was != is_now]
     return changes
 
@@ -166,7 +172,8 @@ def _manifest(rig: Rig, instruments: Instruments, serial: str | None) -> Record:
         "plan": {
             "steps": len(plan.steps),
             "switched": plan.bench.switch is not None,
-            "labels": plan.labels,
+            "labels": [*plan.rings] or plan.labels,
+            "rings": {name: asdict(ring) for name, ring in plan.rings.items()},
             "resolution_deg": turntable.resolution_deg if turntable else 0.0,
             **{key: getattr(plan, key) for key in _PLANNED},
         },
@@ -179,7 +186,7 @@ def _sit(session: Session, warnings: list[tuple[str, str]], *, resuming: bool) -
     try:
         for warning in warnings:
             session.warn(*warning)
-        zeroed = turning and zeroing.find_zero(session, resuming=resuming)
+        zeroed = turning and zeroing.find_zeros(session, resuming=resuming)
         writer.log("start", software=__version__)
         begun = True
         stepper = Stepper(session)
@@ -190,31 +197,33 @@ def _sit(session: Session, warnings: list[tuple[str, str]], *, resuming: bool) -
         complete = _take_all(session, stepper)
         if complete and plan.kind == "cal":
             calibrating.closing_check(session)
-        if turning:
-            session.rig.move(0.0)  # unwind the cables
-            writer.log("table", angle_deg=0.0)
+        for axis in session.rig.axes:
+            session.rig.unwind(axis)
+        for axis in session.rig.axes:
+            writer.log(zeroing.LEFT_AT[axis.name], angle_deg=0.0)
         if complete:
             writer.write_manifest(session.reader.manifest | {"finished": now()})
         writer.log("end", status="finished" if complete else "skipped")
     except BaseException as error:
-        table = _stop_table(session, error) if turning else None
+        left = _stop_axes(session, error)
         with contextlib.suppress(InputError):  # the disk may be what failed
-            if table and begun:
-                writer.log("table", **table)
+            for event, where in left.items() if begun else ():
+                writer.log(event, **where)
             writer.log(
                 "end", status="interrupted" if isinstance(error, KeyboardInterrupt) else "failed", reason=str(error)
             )
         if isinstance(error, PositionLost):
             error.args = (
-                f"turntable: {error}, so its angle is unknown. Free it if it is blocked; resuming asks for its zero.",
+                f"{session.rig.in_use}: {error}, so its angle is unknown. "
+                "Free it if it is blocked; resuming asks for its zero.",
             )
         folder = str(writer.folder)
         quoted = folder if all(c.isalnum() or c in "/\\._-:" for c in folder) else f'"{folder}"'
         error.add_note(
             f"The {len(session.journal.sweeps)} sweeps taken so far are kept. Continue with: butlerlab resume {quoted}"
         )
-        if turning and session.rig.axis.may_be_moving:
-            error.add_note(STILL_TURNING)
+        for axis in (axis for axis in session.rig.axes if axis.may_be_moving):
+            error.add_note(axis.alarm)
         raise
     if not complete:
         log.warning("some of the %s were skipped. `butlerlab resume` asks for them again", plan.kind)
@@ -232,13 +241,17 @@ def _take_all(session: Session, stepper: Stepper) -> bool:
     plan, setups = session.plan, session.plan.setups
     turning = plan.kind in SCANS
     session.done = len(plan.steps) - len(continuous.missing(session, plan.steps))
-    closed = {key for key, record in session.journal.drifts.items() if record["accepted"]}
-    todo = [s for s in setups if continuous.missing(session, s) or (plan.closes(s) and s[0].key not in closed)]
-    index, redo = 0, False
+    todo = [s for s in setups if continuous.missing(session, s) or (plan.closes(s) and _is_open(session, s[0].key))]
+    ends = {laps[-1][0].key: laps[0] for wiring in plan.wirings if turning and len(laps := plan.laps(wiring)) > 1}
+    todo = [s for s in setups if s in todo or (s[0].key in ends and _is_open(session, verify.end_key(ends[s[0].key])))]
+    index, redo, skipped = 0, False, set[Wiring]()
     while index < len(todo):
         setup = todo[index]
         choices = ("ok", "skip", "redo") if index and not turning else ("ok", "skip")
-        answer = session.wire(setup[0].wiring, choices, f"[{setups.index(setup) + 1}/{len(setups)}] ")
+        count = f"[{plan.wirings.index(setup[0].wiring) + 1}/{len(plan.wirings)}] "
+        answer = "skip" if setup[0].wiring in skipped else session.wire(setup[0].wiring, choices, count)
+        if answer == "skip" and turning:
+            skipped.add(setup[0].wiring)
         if answer == "redo":
             index, redo = index - 1, True
             continue
@@ -249,18 +262,33 @@ def _take_all(session: Session, stepper: Stepper) -> bool:
                 taken = stepper.take(setup if redo else continuous.missing(session, setup))
             if taken and plan.closes(setup):
                 verify.closing_check(session, setup)
-            if taken and turning and sampling.refine(session):
+            if taken and turning and sampling.refine(session, setup):
                 return _take_all(session, stepper)
+            if taken and (first := ends.get(setup[0].key)):
+                verify.closing_check(session, first, verify.end_key(first))
         index, redo = index + 1, False
     if plan.bench.guards.manual_drift_check and plan.kind == "paths" and len(setups[0]) == 1:
         verify.closing_check(session, setups[0])
-    if turning and not todo and sampling.refine(session):
+    if turning and not todo and sampling.refine(session, plan.steps):
         return _take_all(session, stepper)
     return not continuous.missing(session, plan.steps)
 
 
-def _stop_table(session: Session, error: BaseException) -> Record:
-    angle_deg = session.rig.axis.secure()
-    has_failed = isinstance(error, Failure) and error.instrument == "turntable"
-    in_doubt = angle_deg is None or has_failed or isinstance(error, PositionLost)
-    return {"lost": True} if in_doubt else {"angle_deg": angle_deg}
+def _is_open(session: Session, check: str) -> bool:
+    return not session.journal.drifts.get(check, {}).get("accepted")
+
+
+def _stop_axes(session: Session, error: BaseException) -> dict[str, Record]:
+    """Where each was left, by its event in the journal. A fault of a controller puts all its axes in doubt."""
+    culprit = error.instrument if isinstance(error, Failure) else None
+    if isinstance(error, PositionLost):
+        culprit = session.rig.in_use
+    axes = sorted(session.rig.axes, key=lambda axis: not axis.may_be_moving)
+    angles_deg = {axis.name: axis.secure() for axis in axes}
+    doubted = {name for name, angle_deg in angles_deg.items() if angle_deg is None or name == culprit}
+    if doubted and session.plan.bench.shares_controller:
+        doubted = set(angles_deg)
+    return {
+        zeroing.LEFT_AT[name]: {"lost": True} if name in doubted else {"angle_deg": angle_deg}
+        for name, angle_deg in angles_deg.items()
+    }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,7 +13,7 @@ from butlerlab.analysis.correct.clutter import noise_of
 from butlerlab.analysis.correct.resample import gridded
 from butlerlab.measure.fitting import fit_to_table
 from butlerlab.measure.instruments import log
-from butlerlab.measure.plan import angle_grid
+from butlerlab.measure.plan import Step, angle_grid
 from butlerlab.measure.session import Session
 from butlerlab.model.bench import Bench
 from butlerlab.model.data import Pattern
@@ -53,14 +54,15 @@ def _is_resolved(pattern: Pattern) -> bool:
     return True
 
 
-def refine(session: Session) -> bool:
-    """Halve the step of the plan if a full turn needs it. True if there is now more to measure."""
+def refine(session: Session, steps: Sequence[Step]) -> bool:
+    """Halve the step of the plan if the full turns among these steps need it. True if there is now more to measure."""
     plan, table = session.plan, session.plan.bench.turntable
     assert table is not None
     if not plan.auto_step or len(plan.table_deg) * plan.step_deg < 359:
         return False
-    patterns = [own for own in gridded(session.reader.scan()).values() if len(own.field) == len(plan.table_deg)]
-    if all(map(_is_resolved, patterns)):
+    scan = session.reader.scan({step.label for step in steps})
+    patterns = [own for own in gridded(scan).values() if len(own.field) == len(plan.table_deg)]
+    if all(_is_resolved(own) for own in patterns if np.abs(own.field).max() > session.faint):
         return False
     step_deg, info = plan.step_deg / 2, session.rig.axis.info
     if step_deg < max(_STEPS_DEG[-1] / 2, info.resolution_deg):

@@ -17,8 +17,10 @@ from butlerlab.model.data import Sweep
 from butlerlab.model.errors import InputError
 from butlerlab.model.units import Complexes, db
 from butlerlab.storage.run.journal import Record
-from butlerlab.storage.run.reader import RunReader
+from butlerlab.storage.run.reader import RunReader, as_two_port
 from butlerlab.storage.run.writer import RunWriter
+
+_FAINT_DB = 20.0
 
 
 class Session:
@@ -31,6 +33,8 @@ class Session:
         self.accept_change = False
         self.done = 0
         """How many of the plan's steps are in hand."""
+        self.unproven: list[str] = []
+        """Sweeps taken since the switch was last seen to change the signal."""
         self.sweep_s: float | None = None
         """From one trigger to the next in a continuous pass, once that has been timed."""
         self._operator, self._on_progress, self._simulated = operator, on_progress, simulated
@@ -38,6 +42,19 @@ class Session:
         self._pace: tuple[float, int] | None = None
         self._shown = int(np.abs(rig.frequency_hz - self.plan.design.frequency).argmin())
         rig.on_retry = lambda message: self.warn("retry", message)
+
+    @property
+    def faint(self) -> float:
+        """A sphere has nulls in all beams at once. There a change is held against this level, not against nothing."""
+        if not self.plan.rings:
+            return 0.0
+        strongest_db = max((record["level_db"] for record in self.journal.sweeps.values()), default=-np.inf)
+        return float(10 ** ((strongest_db - _FAINT_DB) / 20))
+
+    def stored(self, step: Step) -> Complexes | None:
+        record = self.journal.sweeps.get(step.key)
+        values = self.reader.values(record) if record else None
+        return values if values is None or values.ndim == 3 else as_two_port(values)
 
     def replan(self, plan: Plan) -> None:
         """Go on with a finer grid, which holds the angles of the old one."""
@@ -72,7 +89,10 @@ class Session:
     def store(self, event: str, step: Step, reading: Reading, **more: Any) -> Record:
         """Put a sweep on the disk. Only then may it be counted."""
         place = {"table_deg": step.table_deg, "azimuth_deg": step.azimuth_deg, "readback_deg": reading.readback_deg}
+        place |= {"tilt_deg": step.tilt_deg}
         fields = {name: value for name, value in place.items() if value is not None} | more
+        if step.ring:
+            fields["ring"] = step.ring
         idle = {end: lead for lead, end in step.wiring if lead not in step.leads}
         if idle and self.plan.kind == "paths":
             fields["idle"] = idle
@@ -105,5 +125,5 @@ class Session:
 
     def measure_again(self, steps: Sequence[Step], before: Complexes) -> tuple[bool, float]:
         """Whether they agree with `before`, and the change in dB."""
-        change_db = guards.compare(self.rig.frequency_hz, before, self.sweep_again(steps))[0]
+        change_db = guards.compare(self.rig.frequency_hz, before, self.sweep_again(steps), self.faint)[0]
         return change_db <= self.plan.bench.guards.max_change_db, change_db

@@ -25,12 +25,11 @@ class Stepper:
         self._session = session
         self._last: _Taken | None = None
         self._at_first_angle: _Taken | None = None
-        self._unproven: list[str] = []
-        """Sweeps taken since the switch was last seen to change the signal."""
+        self._unproven = session.unproven
 
     def remember(self, step: Step, s: Complexes) -> None:
         self._last = _Taken(step, guards.by_vna_port(step, s))
-        if step.table_deg == self._session.plan.steps[0].table_deg:
+        if step.place == self._session.plan.steps[0].place:
             self._at_first_angle = self._last
 
     def take(self, steps: Sequence[Step]) -> bool:
@@ -56,14 +55,22 @@ class Stepper:
         session, plan = self._session, self._session.plan
         frequency_hz = session.rig.frequency_hz
         is_bench = plan.kind in ("thru", "cal")
-        at_start = step.table_deg == plan.steps[0].table_deg
-        if at_start and (ends := guards.unconnected(plan, step, frequency_hz, reading.s)):
+        at_start = step.place == plan.steps[0].place
+        twin = self._twin(step) if at_start else None
+        if twin and twin.step.leads == step.leads and guards.repeats(frequency_hz, twin.s, reading.s):
+            doubt = f"{step.key} repeats {twin.step.key}: was the probe turned?"
+            return doubt, self._ask(step, doubt, "stop")
+        ends = guards.unconnected(plan, step, frequency_hz, reading.s) if at_start else []
+        if ends and len(plan.polarisations) > 1 and not twin:
+            text = f"{step.key} is at the noise floor. Keep it if that is the weak polarisation."
+            return "", self._ask(step, text, "keep")
+        if ends and (not twin or guards.unconnected(plan, step, frequency_hz, twin.s)):
             names = [describe_lead(plan, end) if is_bench else end for end in ends]
             doubt = f"{step.key} is at the noise floor: is {' or '.join(names)} connected?"
             # Once another sweep has shown that the bench works, this may be the unit's own fault, or a null.
             return doubt, self._ask(step, doubt, "keep" if not is_bench and session.journal.sweeps else "stop")
         before = self._at_first_angle if at_start else self._last
-        comparable = before and before.step.table_deg == step.table_deg and before.step.key != step.key
+        comparable = before and before.step.place == step.place and before.step.key != step.key
         if before is None or not comparable or not plan.bench.guards.catch_repeats:
             if self._unproven or self._last is None or self._last.step.leads != step.leads:
                 self._unproven.append(step.key)
@@ -74,8 +81,19 @@ class Stepper:
         if before.step.wiring != step.wiring:
             doubt = f"{step.key} repeats {before.step.key}: was the cable moved?"
             return doubt, self._ask(step, doubt, "stop")
-        session.writer.log("discard", keys=self._unproven, reason="the switch may have been stuck")
+        # Of two switches, one may have worked while the other was stuck.
+        doubted = [before.step.key] if len(plan.polarisations) > 1 else []
+        session.writer.log("discard", keys=self._unproven + doubted, reason="the switch may have been stuck")
         raise stuck_switch(step.key, before.step.key)
+
+    def _twin(self, step: Step) -> _Taken | None:
+        """The same beam at the same place in the other polarisation, if that has been taken."""
+        plan = self._session.plan
+        for other in plan.steps if len(plan.polarisations) > 1 else ():
+            is_twin = other.place == step.place and other.ports == step.ports and other.key != step.key
+            if is_twin and (s := self._session.stored(other)) is not None:
+                return _Taken(other, s)
+        return None
 
     def _ask(self, step: Step, doubt: str, unattended: str) -> str:
         text = f"{doubt} {instructions(self._session.plan, step.wiring)}"

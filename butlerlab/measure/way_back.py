@@ -10,7 +10,7 @@ import numpy as np
 from butlerlab.analysis.correct.clutter import noise_of
 from butlerlab.analysis.correct.resample import gridded
 from butlerlab.measure import continuous, slips
-from butlerlab.measure.plan import STOPS_BACK, Step, first_point
+from butlerlab.measure.plan import STOPS_BACK, Step, first_point, revolutions
 from butlerlab.measure.sampling import automatic_step_deg
 from butlerlab.measure.session import Session
 from butlerlab.model.data import Pattern, Scan
@@ -26,7 +26,7 @@ class WayBack:
 
     def __init__(self, session: Session, setup: Sequence[Step]) -> None:
         self._session, self._setup = session, setup
-        self._labels = [step.ports[0] for step in first_point(setup)]
+        self._labels = [step.label for step in first_point(setup)]
         self._table_deg = np.array(session.plan.table_deg)
         self._back = self._rows({})
         self._blur_deg = session.plan.step_deg * (2 if session.journal.passes else 1)
@@ -46,9 +46,10 @@ class WayBack:
         is_far_out = abs(axis.angle_deg - ends_deg[1]) < abs(axis.angle_deg - ends_deg[0])
         if len(self._table_deg) < _FEWEST_ANGLES or not is_far_out:
             return
-        if axis.settings.way_back == "off" or axis.settings.is_by_hand:
+        table = self._session.plan.bench.turntable
+        if table is None or table.way_back == "off" or table.is_by_hand or len(revolutions(self._setup)) > 1:
             return
-        if not (axis.settings.way_back == "moving" and self._in_motion()):
+        if not (table.way_back == "moving" and self._in_motion()):
             self._stepped()
 
     def _in_motion(self) -> bool:
@@ -79,14 +80,16 @@ class WayBack:
             for step in steps:
                 reading = session.rig.sweep(step)
                 session.store("check", replace(step, key=f"back_{step.key}", table_deg=self._table_deg[row]), reading)
-                fields[step.ports[0]] = reading.s[:, 1, 0]
+                fields[step.label] = reading.s[:, 1, 0]
             self._back[row] = np.concatenate([fields[label] for label in self._labels])
 
     def judge(self, closing: Complexes) -> slips.Comparison | None:
         """`closing` is the first angle measured again, shaped (frequency, beam). The figures go into the journal."""
-        patterns = gridded(self._session.reader.scan())
+        patterns = gridded(self._session.reader.scan(self._labels))
         out = self._rows(patterns)
         if len(out) < _FEWEST_ANGLES or np.isnan(out).any() or closing.shape[1] != len(self._labels):
+            return None
+        if rms(out) < self._session.faint:
             return None
         slope = slips.slopes(self._table_deg, out)
         noise = float(np.nan_to_num(rms(np.array([noise_of(patterns[label]) for label in self._labels]))))
@@ -106,3 +109,24 @@ class WayBack:
                 repeats_db=float(db(rms(back.left))),
             )
         return found
+
+    def measure_backlash(self) -> None:
+        """For a revolution that was taken backwards: its last angle again, approached in the bench's direction."""
+        session = self._session
+        last = {step.label: step for step in self._setup if step.place == self._setup[-1].place}
+        back = self._rows(gridded(session.reader.scan(self._labels)))
+        if len(back) < _FEWEST_ANGLES or np.isnan(back).any() or session.plan.step_deg > _WIDEST_STEP_DEG:
+            return
+        if rms(back) < session.faint:
+            return
+        axis = session.rig.axis
+        session.rig.move(axis.run_in_from_deg(float(self._table_deg[0])), approach=False)
+        now = session.sweep_again([replace(last[label], is_backwards=False) for label in self._labels])
+        slope = slips.slopes(self._table_deg, back)
+        found = slips.shifts(self._table_deg[:1], back[:1], slope[:1], now.T.reshape(1, -1), 0.0)
+        if found.is_shifted[0]:
+            message = (
+                f"The table has {abs(found.shift_deg[0]):.1f}° of backlash, by which every second ring is turned. "
+                "Set elevation.zigzag = false to take them all one way."
+            )
+            session.warn("backlash", message)

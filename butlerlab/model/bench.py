@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
@@ -48,11 +48,13 @@ class SweepSettings(Settings):
         return self
 
 
-class TurntableSettings(InstrumentSettings):
+class AxisSettings(InstrumentSettings):
+    table_name: ClassVar[str]
+    """In the bench file, and among the instruments."""
+    noun: ClassVar[str]
     model: str
     port: str = Field("", validate_default=True)
     baud: Annotated[int, Field(gt=0)] | None = None
-    sense: Literal["ccw", "cw"] = "ccw"
     offset_deg: float = 0.0
     min_deg: Annotated[float, Field(le=0)] = -20.0
     max_deg: NotNegative = 380.0
@@ -62,7 +64,6 @@ class TurntableSettings(InstrumentSettings):
     tolerance_deg: Positive = 0.05
     direction: Literal["positive", "negative"] = "positive"
     approach_deg: NotNegative = 1.0
-    way_back: Literal["moving", "stepped", "off"] = "moving"
 
     @field_validator("port")
     @classmethod
@@ -85,10 +86,33 @@ class TurntableSettings(InstrumentSettings):
         """The sense in which every move ends and every scan runs."""
         return 1 if self.direction == "positive" else -1
 
+
+class TurntableSettings(AxisSettings):
+    table_name, noun = "turntable", "turntable"
+    sense: Literal["ccw", "cw"] = "ccw"
+    way_back: Literal["moving", "stepped", "off"] = "moving"
+
     @property
     def azimuth_per_deg(self) -> int:
         """A table that turns counter-clockwise moves the probe clockwise in the array's frame."""
         return -1 if self.sense == "ccw" else 1
+
+
+class ElevationSettings(AxisSettings):
+    """The axis that raises the probe in the array's frame, by moving either of them."""
+
+    table_name, noun = "elevation", "elevation axis"
+    sense: Literal["up", "down"] = "up"
+    min_deg: Annotated[float, Field(le=0)] = -90.0
+    max_deg: NotNegative = 90.0
+    zigzag: bool = True
+
+    def tilt_deg(self, elevation_deg: float) -> float:
+        """The axis' own angle."""
+        return round((elevation_deg - self.offset_deg) * (1 if self.sense == "up" else -1), 6) + 0.0
+
+    def elevation_deg(self, tilt_deg: float) -> float:
+        return round(self.offset_deg + tilt_deg * (1 if self.sense == "up" else -1), 6) + 0.0
 
 
 class SwitchSettings(InstrumentSettings):
@@ -106,6 +130,7 @@ class ChamberSettings(Settings):
     probe_gain_dbi: float | None = None
     probe_size_m: NotNegative = 0.0
     radius_m: Positive | None = None
+    dual_probe: bool = False
 
 
 class GuardSettings(Settings):
@@ -138,6 +163,7 @@ class Bench(Settings):
     vna: VnaSettings | None = None
     sweep: SweepSettings = SweepSettings()
     turntable: TurntableSettings | None = None
+    elevation: ElevationSettings | None = None
     switch: SwitchSettings | None = None
     chamber: ChamberSettings = ChamberSettings()
     guards: GuardSettings = GuardSettings()
@@ -145,12 +171,26 @@ class Bench(Settings):
     limits: Limits | None = None
     simulation: Simulation | None = None
 
+    @property
+    def shares_controller(self) -> bool:
+        first, second = self.turntable, self.elevation
+        return bool(first and second and first.port and first.port.lower() == second.port.lower())
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.spacing is not None:
             parse_spacing(self.spacing)
-        if self.vna is None and (self.simulation is None or self.turntable or self.switch):
+        if self.vna is None and (self.simulation is None or self.turntable or self.elevation or self.switch):
             raise ValueError('there is no [vna] table. Add one with resource = "TCPIP0::...", or run `butlerlab init`')
+        if self.vna and self.chamber.dual_probe and not (self.switch and self.switch.outputs):
+            raise ValueError("chamber.dual_probe needs an output switch. Leave it out, and turn the probe when asked")
+        if (
+            self.elevation
+            and self.turntable
+            and self.shares_controller
+            and self.elevation.options == self.turntable.options
+        ):
+            raise ValueError('both axes are on one port. Tell them apart under [elevation.options], like axis = "Y"')
         if self.vna and self.sweep.power_dbm is not None and self.sweep.power_dbm > self.vna.max_power_dbm:
             raise ValueError(
                 f"sweep.power_dbm is above the ceiling of {self.vna.max_power_dbm:g} dBm. "

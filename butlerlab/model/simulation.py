@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Annotated, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from butlerlab.model.circuit import Laminate
 from butlerlab.model.settings import NotNegative, Positive, Settings
@@ -32,6 +32,7 @@ class Simulation(Settings):
     vna_ports: Literal[2, 4] = 2
     calibration: Literal["response", "full", "one-port", "off"] = "response"
     turntable: str = "grbl"
+    elevation: str | None = None
     pty: bool = False
     switch: str = "minicircuits"
     time_scale: Annotated[float, Field(ge=0, le=100)] = 0.0
@@ -68,6 +69,8 @@ class Simulation(Settings):
     series_ohm: dict[str, Positive] = Field(default_factory=dict)
 
     coupling: bool = True
+    dipole_axis: tuple[float, float, float] = (0.0, 0.0, 1.0)
+    height_mm: dict[str, float] = Field(default_factory=dict)
     element_offset_deg: dict[str, float] = Field(default_factory=dict)
     jumper_mm: dict[str, float] = Field(default_factory=dict)
     jumper_db: dict[str, NotNegative] = Field(default_factory=dict)
@@ -83,3 +86,10 @@ class Simulation(Settings):
 
     hands: str | None = None
     """Written by `butlerlab simulate`: where to tell its bench that a cable was moved."""
+
+    @field_validator("dipole_axis")
+    @classmethod
+    def _has_length(cls, axis: tuple[float, float, float]) -> tuple[float, float, float]:
+        if not any(axis):
+            raise ValueError("it points nowhere. Write it like [0, 0, 1]")
+        return axis

@@ -83,3 +83,7 @@ class Ring:
     label: str
     elevation_deg: float
     polarisation: str
+
+    @property
+    def name(self) -> str:
+        return f"{self.label}_el{self.elevation_deg:+07.3f}_{self.polarisation}".rstrip("_")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 import socket
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from types import TracebackType
 from typing import Any, Self, TypeVar
 
@@ -40,7 +40,7 @@ VNAS: dict[str, type[Device]] = {
     "nanovna": pocket.NanoVna,
 }
 # Each with the driver that a bench file must name.
-TURNTABLES: dict[str, tuple[type[Device], str]] = {
+TURNTABLES: dict[str, tuple[Callable[..., Device], str]] = {
     "grbl": (grbl.Grbl, "grbl"),
     "grblhal": (grbl.GrblHal, "grblhal"),
     "fluidnc": (grbl.FluidNc, "fluidnc"),
@@ -49,6 +49,12 @@ TURNTABLES: dict[str, tuple[type[Device], str]] = {
     "emcenter-endless": (emcenter.EndlessEmCenter, "emcenter"),
     "d6050": (d6050.D6050, "d6050"),
     "rotctld": (rotctld.Rotctld, "rotctld"),
+}
+_SECOND_MOTOR: dict[str, dict[str, Any]] = {
+    "vxm": {"motor": 2},
+    "emcenter": {"device": "B"},
+    "d6050": {"axis": "X"},
+    "rotctld": {"axis": "elevation"},
 }
 SWITCHES: dict[str, tuple[type[switches.MiniCircuits | switches.RelayFrame], str]] = {
     "minicircuits": (switches.MiniCircuits, "minicircuits"),
@@ -65,23 +71,28 @@ class _Hands(Device):
             task = json.loads(message)
             if task["wiring"] is not None:
                 self.world.connect({str(lead): str(end) for lead, end in task["wiring"].items()})
+            axis = self.world.tilt if task.get("axis") == "elevation" else self.world.table
             if task["zero_table"]:
-                self.world.table.turn_by_hand(0.0)
+                axis.turn_by_hand(0.0)
             if task.get("table_deg") is not None:
-                self.world.turn_table(float(task["table_deg"]))
+                self.world.turn_table(float(task["table_deg"]), axis)
         except (ValueError, KeyError, TypeError, AttributeError):
             return b"?\n"
         return b"done\n"
 
 
 def move_hands(
-    address: str, wiring: Mapping[str, str] | None, zero_table: bool, table_deg: float | None = None
+    address: str,
+    wiring: Mapping[str, str] | None,
+    zero_table: bool,
+    table_deg: float | None = None,
+    axis: str = "turntable",
 ) -> None:
     """Tell the simulator at `address`, on this machine, how the cables and the table now stand."""
     host, _, port = address.partition(":")
     if host != "127.0.0.1" or not port.isdigit() or int(port) > 65535:
         raise InputError("simulation.hands must be 127.0.0.1:PORT, as `butlerlab simulate` writes it.")
-    task = {"wiring": wiring, "zero_table": zero_table, "table_deg": table_deg}
+    task = {"wiring": wiring, "zero_table": zero_table, "table_deg": table_deg, "axis": axis}
     with socket.create_connection((host, int(port)), 10) as connection:
         connection.sendall(json.dumps(task).encode() + b"\n")
         if connection.recv(16) != b"done\n":
@@ -101,12 +112,18 @@ class SimulatedBench:
         simulation = base.simulation or Simulation()
         self.world = World(design, simulation, matrix)
         devices = {"vna": _chosen(VNAS, "vna", simulation.vna)(self.world), "hands": _Hands(self.world)}
+        second = simulation.elevation or "none"
+        if second == "shared" and simulation.turntable in ("none", "hand"):
+            second = simulation.turntable
         if simulation.turntable not in ("none", "hand"):
-            devices["turntable"] = _chosen(TURNTABLES, "turntable", simulation.turntable)[0](self.world)
+            axes = [self.world.table, self.world.tilt] if second == "shared" else [self.world.table]
+            devices["turntable"] = _chosen(TURNTABLES, "turntable", simulation.turntable)[0](self.world, axes)
+        if second not in ("none", "hand", "shared"):
+            devices["elevation"] = _chosen(TURNTABLES, "elevation", second)[0](self.world, [self.world.tilt])
         if simulation.switch != "none":
             devices["switch"] = _chosen(SWITCHES, "switch", simulation.switch)[0](self.world)
         is_pocket = isinstance(devices["vna"], pocket.Pocket)
-        serial = {"turntable", "vna"} if is_pocket else {"turntable"}
+        serial = {"turntable", "elevation", "vna"} if is_pocket else {"turntable", "elevation"}
         self.servers = {name: Server(own, pty=simulation.pty and name in serial) for name, own in devices.items()}
         values = base.to_dict()
         start_hz, stop_hz = band_hz(design.frequency)
@@ -121,14 +138,22 @@ class SimulatedBench:
             values["uncertainty"] = dict.fromkeys(_LEVELS, _PERFECT_DB) | values["uncertainty"]
         values["simulation"] = simulation.to_dict() | {"hands": f"127.0.0.1:{self.servers['hands'].port}"}
         if "turntable" in self.servers:
-            values["turntable"] = self._turntable(TURNTABLES[simulation.turntable][1])
+            values["turntable"] = self._axis(simulation.turntable, "turntable") | {"way_back": self._way_back()}
         elif simulation.turntable == "hand":
             values["turntable"] = {"model": "hand", "settle_s": 0.0}
+        if second == "hand":
+            values["elevation"] = {"model": "hand", "settle_s": 0.0}
+        elif second == "shared":
+            values["elevation"] = axis = self._axis(simulation.turntable, "turntable")
+            axis["options"] |= _SECOND_MOTOR.get(axis["model"], {"axis": "Y"})
+        elif second != "none":
+            values["elevation"] = self._axis(second, "elevation")
         if "switch" in self.servers:
             values["switch"] = self._switch(SWITCHES[simulation.switch][1])
         self.bench = Bench.from_dict(values, "the simulated bench")
 
-    def _turntable(self, model: str) -> dict[str, Any]:
+    def _axis(self, simulated: str, server: str) -> dict[str, Any]:
+        model = TURNTABLES[simulated][1]
         speed, acceleration = top_rates(self.world.clock)
         options = {
             "grbl": {"boot_s": 0.1} if self.world.simulation.pty else {},
@@ -143,11 +168,10 @@ class SimulatedBench:
         }
         return {
             "model": model,
-            "port": self.servers["turntable"].serial_port,
+            "port": self.servers[server].serial_port,
             "speed_deg_s": speed,
             "acceleration_deg_s2": acceleration,
             "settle_s": self.world.clock.duration(0.2),
-            "way_back": self._way_back(),
             "options": options.get(model, {}),
         }
 

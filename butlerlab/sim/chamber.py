@@ -5,6 +5,9 @@ In the ideal chamber an antenna answers with one impulse, from the axis, to a pr
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
 from butlerlab.model.simulation import Echo, Simulation
@@ -15,6 +18,17 @@ _RAYS, _FLOOR_RAYS = 16, 150
 _REVERBERATION_S = 25e-9
 _MOUNT_MM = 8.0
 """How far off the axis an array comes to stand, along x and along y, when it is centred by eye."""
+_PROBE_ROLL_RAD, _DEPOLARISED = np.radians(0.5), 0.3
+"""In the real chamber: how far the probe is from upright, and how much of an echo arrives in the other polarisation."""
+
+
+@dataclass(frozen=True)
+class Sight:
+    """Where the probe is in the array's frame, for each frequency; and whether it takes E(phi) in place of E(theta)."""
+
+    azimuth_rad: Floats
+    elevation_rad: Floats
+    is_turned: bool = False
 
 
 def _random(rng: np.random.Generator, *shape: int) -> Complexes:
@@ -24,13 +38,16 @@ def _random(rng: np.random.Generator, *shape: int) -> Complexes:
 class Chamber:
     """At one set of frequencies. Whatever the settings leave open is drawn from the seed."""
 
-    def __init__(self, simulation: Simulation, positions_m: Floats, frequency_hz: Floats) -> None:
+    def __init__(
+        self, simulation: Simulation, positions_m: Floats, frequency_hz: Floats, names: Sequence[str] = ()
+    ) -> None:
         self._simulation, self._frequency_hz = simulation, frequency_hz
         self._is_real = simulation.chamber == "real"
         rng = np.random.default_rng([simulation.seed, 7])
         drawn_mm = rng.normal(0, _MOUNT_MM, 2) * self._is_real
         self.offset_m = np.array(drawn_mm if simulation.axis_offset_mm is None else simulation.axis_offset_mm) / 1000
         self._positions_m = positions_m + self.offset_m
+        self._heights_m = np.array([simulation.height_mm.get(name, 0.0) for name in names] or 0.0) / 1000
         self._ringing = self._draw_ringing(rng)
         self._wander_s, self._wander_rad = rng.uniform(0, 20e-12), rng.uniform(0, 2 * np.pi)
         rays = [*simulation.echoes, *(self._draw_room(rng) if self._is_real else ())]
@@ -74,18 +91,35 @@ class Chamber:
         steering = np.exp(2j * np.pi / LIGHT_M_S * self._frequency_hz[:, None, None] * nearer_m)
         return np.asarray(np.einsum("fda,fa->fd", steering, radiated) * self._antenna(azimuth_rad))
 
-    def direct(self, radiated: Complexes, azimuth_rad: Floats) -> Complexes:
-        """Relative to an isotropic element on the axis. Each frequency has its own azimuth."""
-        range_m = self._simulation.range_m
-        if not (self._is_real or self.offset_m.any()):
-            return self.far_field(radiated, azimuth_rad[:, None])[:, 0]
-        probe_m = range_m * np.exp(1j * azimuth_rad)
-        distance_m = np.abs(probe_m[:, None] - self._positions_m @ [1, 1j])
-        spread = np.exp(-2j * np.pi / LIGHT_M_S * self._frequency_hz[:, None] * (distance_m - range_m)) / distance_m
-        seen_rad = np.angle(probe_m - self.offset_m @ [1, 1j])
-        return np.asarray(range_m * np.sum(radiated * spread, axis=1) * self._antenna(seen_rad[:, None])[:, 0])
+    def _dipole(self, azimuth_rad: Floats, elevation_rad: Floats, is_turned: bool) -> Floats:
+        """A half-wave dipole's field along the probe. It is 1 for an upright one seen from the horizon."""
+        x, y, z = np.array(self._simulation.dipole_axis) / np.linalg.norm(self._simulation.dipole_axis)
+        outwards, sideways = (
+            x * np.cos(azimuth_rad) + y * np.sin(azimuth_rad),
+            y * np.cos(azimuth_rad) - x * np.sin(azimuth_rad),
+        )
+        along = outwards * np.cos(elevation_rad) + z * np.sin(elevation_rad)
+        upwards = z * np.cos(elevation_rad) - outwards * np.sin(elevation_rad)
+        roll_rad = np.pi / 2 * is_turned + _PROBE_ROLL_RAD * self._is_real
+        size = np.cos(np.pi / 2 * along) / np.maximum(1 - along**2, 1e-12)
+        return np.asarray(size * (upwards * np.cos(roll_rad) - sideways * np.sin(roll_rad)))
 
-    def room(self, radiated: Complexes, azimuth_rad: Floats) -> Complexes:
+    def direct(self, radiated: Complexes, sight: Sight) -> Complexes:
+        """Relative to the peak of one element on the axis."""
+        range_m, wavenumber = self._simulation.range_m, 2 * np.pi / LIGHT_M_S * self._frequency_hz[:, None]
+        level = np.cos(sight.elevation_rad) * np.exp(1j * sight.azimuth_rad)
+        places_m, up = self._positions_m @ [1, 1j], np.sin(sight.elevation_rad)[:, None]
+        dipole = self._dipole(sight.azimuth_rad, sight.elevation_rad, sight.is_turned)
+        if not (self._is_real or self.offset_m.any()):
+            nearer_m = np.real(level[:, None].conj() * places_m) + up * self._heights_m
+            return np.asarray(np.sum(radiated * np.exp(1j * wavenumber * nearer_m), axis=1) * dipole)
+        distance_m = np.hypot(np.abs(range_m * level[:, None] - places_m), range_m * up - self._heights_m)
+        spread = np.exp(-1j * wavenumber * (distance_m - range_m)) / distance_m
+        seen_rad = np.angle(range_m * np.exp(1j * sight.azimuth_rad) - self.offset_m @ [1, 1j])
+        return np.asarray(range_m * np.sum(radiated * spread, axis=1) * self._antenna(seen_rad[:, None])[:, 0] * dipole)
+
+    def room(self, radiated: Complexes, sight: Sight) -> Complexes:
         """On the same scale. The floor leaks from the cables, so the table does not change it."""
-        echoes = np.sum(self._rays * self.far_field(radiated, azimuth_rad[:, None] + self._ray_rad), axis=1)
-        return np.asarray(echoes + self._floor * np.linalg.norm(radiated, axis=1))
+        echoes = np.sum(self._rays * self.far_field(radiated, sight.azimuth_rad[:, None] + self._ray_rad), axis=1)
+        share = _DEPOLARISED if sight.is_turned else 1.0
+        return np.asarray(share * echoes + self._floor * np.linalg.norm(radiated, axis=1))

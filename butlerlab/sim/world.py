@@ -14,7 +14,7 @@ from butlerlab.model.errors import InputError
 from butlerlab.model.simulation import Simulation
 from butlerlab.model.units import LIGHT_M_S, Complexes, Floats, from_polar
 from butlerlab.sim import array
-from butlerlab.sim.chamber import Chamber
+from butlerlab.sim.chamber import Chamber, Sight
 from butlerlab.sim.clock import Clock, History
 from butlerlab.sim.fixtures import STANDARDS, Fixtures
 from butlerlab.sim.turntable.mechanism import Mechanism
@@ -23,6 +23,7 @@ from butlerlab.sim.unit import Unit
 PROBE_GAIN_DBI = 10.0
 REFERENCE_GAIN_DBI = 12.0
 SWITCH_TIME_S = 0.02
+_PROBES = ("probe", "probe_h")
 _MOST_KEPT = 40
 _HAND_DEG = 0.15
 _JUMPER_M, _JUMPER_VELOCITY = 0.1, 0.695
@@ -33,7 +34,8 @@ class _Wiring:
     """Where each lead ends, and which way each switch stands. Way 0 is open.
 
     A lead is a VNA port (port1) or a way of the switch on VNA port 1 (in3) or on port 2 (out2). It ends on a port of
-    the unit, on another lead, on a standard, or on 'probe' or 'reference'. With the probe, antennas mean the array.
+    the unit, on another lead, on a standard, on 'reference', or on the probe: 'probe' takes E(theta), and
+    'probe_h' E(phi). With the probe, antennas mean the array.
     """
 
     ends: Mapping[str, str]
@@ -47,8 +49,8 @@ class _Solution:
     """The bench as it is wired and switched. The last axis is the VNA's port that drives."""
 
     s: Complexes
-    at_probe: Complexes | None = None
-    """In the chamber: the wave that reaches the probe. By reciprocity it is also what the port gets from there."""
+    at_probe: Mapping[str, Complexes] = field(default_factory=dict)
+    """In the chamber: the wave that reaches each probe. By reciprocity it is also what the port gets from there."""
     radiated: Complexes | None = None
     to_reference: Complexes | None = None
     sent: Complexes | None = None
@@ -60,7 +62,8 @@ class World:
         self.design, self.simulation = design, simulation
         self.clock = Clock(simulation.time_scale)
         self.unit = Unit(design, simulation, matrix)
-        self.table = Mechanism(self.clock)
+        self.table, self.tilt = Mechanism(self.clock), Mechanism(self.clock)
+        """The probe rises with the second one."""
         self.welded = False
         """The switches report every command done, and their contacts stay where they are."""
         self.sweeps = 0
@@ -89,9 +92,11 @@ class World:
         }
         self._wiring.set(self.clock.now(), replace(before, ends=dict(ends), matings=matings))
 
-    def turn_table(self, angle_deg: float) -> None:
+    def turn_table(self, angle_deg: float, axis: Mechanism | None = None) -> None:
         """By hand, as well as a scale can be read."""
-        self.table.turn_by_hand(angle_deg + (_HAND_DEG * self._rng.standard_normal() if self.simulation.noise else 0))
+        (axis or self.table).turn_by_hand(
+            angle_deg + (_HAND_DEG * self._rng.standard_normal() if self.simulation.noise else 0)
+        )
 
     def switch(self, side: str, way: int) -> None:
         before, now = self._wiring.latest, self.clock.now()
@@ -105,7 +110,7 @@ class World:
             self._grid, self._unit_s, self._solved = frequency_hz, self.unit.s(frequency_hz), {}
             self._fixtures = Fixtures(self.simulation, frequency_hz)
             if self.design.positions_m is not None:
-                self._chamber = Chamber(self.simulation, self.design.positions_m, frequency_hz)
+                self._chamber = Chamber(self.simulation, self.design.positions_m, frequency_hz, self.design.antennas)
         s = np.zeros((len(frequency_hz), ports, ports), dtype=complex)
         for mask, wiring in self._wiring.during(times_s):
             mask = mask & (times_s >= wiring.live_s)  # the contacts are open while they move
@@ -125,14 +130,15 @@ class World:
                 self._solved.clear()
             self._solved[key] = self._solve(wiring, chosen)
         solution = self._solved[key]
-        if solution.at_probe is None:
+        if not solution.at_probe:
             return solution.s
         # What crosses the chamber is far too weak to come back, so it needs no place in the network.
         s = solution.s.copy()
-        for source in (port for port, lead in enumerate(chosen) if wiring.ends.get(lead, "probe") != "probe"):
-            crossed = self._across(solution, source, times_s)
-            s[:, :, source] += solution.at_probe * crossed[:, None]
-            s[:, source, :] += solution.at_probe * crossed[:, None]
+        for source in (port for port, lead in enumerate(chosen) if wiring.ends.get(lead, "probe") not in _PROBES):
+            for probe, wave in solution.at_probe.items():
+                crossed = self._across(solution, source, times_s, is_turned=probe == "probe_h")
+                s[:, :, source] += wave * crossed[:, None]
+                s[:, source, :] += wave * crossed[:, None]
         return s
 
     def _solve(self, wiring: _Wiring, chosen: list[str]) -> _Solution:
@@ -141,7 +147,7 @@ class World:
         joined = [end for end in joined if end not in self.unit.labels]
         leads = list(dict.fromkeys([*chosen, *wiring.ends, *joined]))
         ends = [wiring.ends.get(lead, "") for lead in leads]
-        in_chamber, count = "probe" in ends, len(chosen)
+        in_chamber, count = any(probe in ends for probe in _PROBES), len(chosen)
         device, radiation = self._on_unit(ends, in_chamber)
         for index, (lead, end) in enumerate(zip(leads, ends, strict=True)):
             if end in joined:
@@ -164,7 +170,7 @@ class World:
         to_reference = incident[:, [end == "reference" for end in ends]].sum(axis=1)
         return _Solution(
             s,
-            incident[:, ends.index("probe")],
+            {probe: incident[:, ends.index(probe)] for probe in _PROBES if probe in ends},
             radiation @ incident,
             to_reference,
             incident[:, range(count), range(count)],
@@ -198,7 +204,12 @@ class World:
 
     def _check_jumpers(self) -> None:
         planted = self.simulation
-        named = {*planted.jumper_mm, *planted.jumper_db, *(name for pair in planted.crossed_jumpers for name in pair)}
+        named = {
+            *planted.height_mm,
+            *planted.jumper_mm,
+            *planted.jumper_db,
+            *(name for pair in planted.crossed_jumpers for name in pair),
+        }
         for name in named - {*self.design.antennas}:
             raise InputError(
                 f"there is no jumper {name!r}. They go by their antennas: {', '.join(self.design.antennas)}."
@@ -217,7 +228,7 @@ class World:
             crossing[:, places] = crossing[:, places[::-1]]
         return np.asarray(passed[:, :, None] * crossing)
 
-    def _across(self, solution: _Solution, source: int, times_s: Floats) -> Complexes:
+    def _across(self, solution: _Solution, source: int, times_s: Floats, *, is_turned: bool) -> Complexes:
         """From one of the VNA's ports to the probe's connector."""
         assert solution.radiated is not None and solution.to_reference is not None
         frequency_hz, room = self._grid, self.simulation
@@ -226,9 +237,9 @@ class World:
         if solution.to_reference[:, source].any() or self._chamber is None:
             return np.asarray(direct * from_polar(REFERENCE_GAIN_DBI) * solution.to_reference[:, source])
         # The table turns counter-clockwise with its counter, so the probe moves clockwise around the array.
-        azimuth = -np.radians(self.table.true_deg(times_s))
+        sight = Sight(-np.radians(self.table.true_deg(times_s)), np.radians(self.tilt.true_deg(times_s)), is_turned)
         radiated = solution.radiated[:, :, source]
-        total = self._chamber.direct(radiated, azimuth) + self._chamber.room(radiated, azimuth)
+        total = self._chamber.direct(radiated, sight) + self._chamber.room(radiated, sight)
         total *= direct * from_polar(self.design.element_gain_dbi)
         if room.leakage and solution.sent is not None:
             leak = from_polar(room.leakage.level_db, -360 * frequency_hz * room.leakage.delay_ns * 1e-9)

@@ -1,6 +1,6 @@
 """Chamber time on the simulated reference bench, in real time. It takes about 13 minutes.
 
-Usage: python -m tests.benchmarks.chamber [turn] [fine] [messages]
+Usage: python -m tests.benchmarks.chamber [turn] [fine] [messages] [sphere]
 """
 
 import socket
@@ -22,6 +22,7 @@ SWEEP_S, SWITCH_S, SETTLE_S = 0.025, 0.020, 0.2
 MOVE_S = 2 * (1 / 20) ** 0.5  # one degree at 20°/s², which never reaches 12°/s
 STEPPED_FLOOR_S = 360 * (MOVE_S + SETTLE_S + 4 * SWEEP_S + 3 * SWITCH_S)
 TWO_TURNS_S = 2 * (360 / 12 + 12 / 20)
+SPHERE_FLOOR_S = 37 * (360 / 12 + 12 / 20) + 36 * (1 + SETTLE_S) + 2 * (90 / 12 + 12 / 20)
 
 
 def timed(bench, out, **how):
@@ -64,6 +65,18 @@ def turn():
                 yield show("  direction (°)", peak_deg, at_most=0.1)
     yield show("continuous auto / two turns at top speed", times_s["continuous auto"] / TWO_TURNS_S, at_most=1.1)
     yield show("stepped 1° / stepped auto", times_s["stepped 1°"] / times_s["stepped auto"], at_least=3.5)
+
+
+def sphere():
+    """Four beams in one polarisation at 5°, from the call until both axes are back at zero. It takes 22 minutes."""
+    how = {"step_deg": 5, "elevation": "-90:90:5", "continuous": True}
+    with served("--time-scale", 1, "--no-noise", "--elevation", "shared") as (bench, folder):
+        expected_s, started = bl.dry_run("pattern", bench, **how).continuous_s, time.time()
+        run = bl.measure_pattern(bench, folder / "run", progress=None, report=False, **how)
+        spent_s = pd.Timestamp(Journal(run.path).update().last["end"]["time"]).timestamp() - started
+    assert len(run.analysis.directions) == 4 * 37 * 72
+    yield show("sphere / floor", spent_s / SPHERE_FLOOR_S, at_most=1.15, detail=f"{spent_s:.0f} s")
+    yield show("  dry run / real", expected_s / spent_s, at_least=0.9, at_most=1.1)
 
 
 def fine():

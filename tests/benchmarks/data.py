@@ -1,17 +1,21 @@
 """Opening, scaling and gating, on simulated data. It takes about 3 minutes.
 
-Usage: python -m tests.benchmarks.data
+Usage: python -m tests.benchmarks.data [runs] [spheres]
 """
 
 import shutil
 import sys
+import tempfile
 import tracemalloc
+from functools import partial
+from pathlib import Path
 
 import skrf
 
 import butlerlab as bl
 from butlerlab.analysis.correct import gating
 from butlerlab.api.analysing import load
+from tests import far_fields
 from tests.benchmarks.common import best_s, served, show
 from tests.support import QUIET
 
@@ -39,7 +43,18 @@ def growth(name, small, large):
     )
 
 
-def measure():
+def spheres():
+    """At 11 frequencies: 1° by 1°, against a tenth of the directions."""
+    hertz = [2e9 + 0.1e9 * step for step in range(11)]
+    with tempfile.TemporaryDirectory() as folder:
+        for name, writer in (("a.ffd", far_fields.ffd), ("a.csv", far_fields.hfss_table)):
+            files = [Path(folder, f"{size}{name}") for size in ("small", "large")]
+            for file, step_deg in zip(files, (180 / 57, 1), strict=True):
+                file.write_text(writer(far_fields.pencil, hertz=hertz, step_deg=step_deg), encoding="ascii")
+            yield from growth(f"directions in {name}", *(partial(bl.analyze, own, frequency=2.4e9) for own in files))
+
+
+def runs():
     with served() as (bench, folder):
         run, fine = (bl.measure_pattern(bench, folder / f"{step}", step_deg=step, **QUIET) for step in (1, 0.1))
         paths = bl.measure_paths(
@@ -76,5 +91,5 @@ def measure():
 
 
 if __name__ == "__main__":
-    results = list(measure())
+    results = [met for name in sys.argv[1:] or ("runs", "spheres") for met in globals()[name]()]
     sys.exit(not all(results))

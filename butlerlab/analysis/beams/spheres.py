@@ -25,6 +25,8 @@ COVERAGE_COLUMNS = ["within_db", "percent", "ideal_percent"]
 _WITHIN_DB = (3.0, 6.0, 10.0, 20.0)
 _WHOLE_PERCENT = 0.1
 _STEPS_IN_A_WIDTH = 2
+_MOST_EFFICIENCY = 1.12
+"""Half a decibel, which is as well as a gain is usually known."""
 
 
 @dataclass(frozen=True)
@@ -154,6 +156,13 @@ def sphere_table(maps: Sequence[Map], notes: list[Finding]) -> pd.DataFrame:
             "and the efficiency, the cross-polar level and the axial ratio are unknown."
         )
         notes.append(Finding("sphere-incomplete", message, "info"))
+    if len(excess := table[table["efficiency"] > _MOST_EFFICIENCY]):
+        message = (
+            f"{_named(excess['port'])} would radiate up to {excess['efficiency'].max():.2f} times the power fed in"
+        )
+        notes.append(
+            Finding("gain-too-high", f"{message}, so the gain is too high. Check the reference, or the power.")
+        )
     widths_deg = table[["width_theta_deg", "width_across_deg"]].min(axis=1)
     coarse = [
         one.port

@@ -1,11 +1,12 @@
-"""The Diamond Engineering D6050, with the azimuth on its Y axis."""
+"""The Diamond Engineering D6050, with the azimuth on its Y axis and the elevation on X."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 from butlerlab.sim.server import Device
-from butlerlab.sim.turntable.mechanism import top_rates
+from butlerlab.sim.turntable.mechanism import Mechanism, top_rates
 from butlerlab.sim.world import World
 
 _STEPS_PER_DEG = 800
@@ -16,31 +17,34 @@ class D6050(Device):
     baud = 57600
     one_client = True
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: World, axes: Sequence[Mechanism] = ()) -> None:
         super().__init__(world)
-        self._table = world.table
+        self._axes = list(axes or [world.table])
+        self._table = self._axes[0]
         self._speed = 3000
-        self._running = False
+        self._running: set[Mechanism] = set()
 
     def inject(self, fault: str) -> None:
         if fault != "reset":
             super().inject(fault)
-        self._table.restart()
+        for axis in self._axes:
+            axis.restart()
 
     def handle(self, message: bytes) -> bytes:
-        match = re.fullmatch(
-            r"Y0(|m|\*|N-0cz00|(?P<kind>[ABEHS]|RYY|RN)(?P<value>[-+]?\d+))", message.decode("latin-1").strip()
-        )
+        line, letters = message.decode("latin-1").strip(), "YX"[: len(self._axes)]
+        match = re.fullmatch(rf"[{letters}]0(|m|\*|N-0cz00|(?P<kind>[ABEHS]|RYY|RN)(?P<value>[-+]?\d+))", line)
         if not match:
             return b""
+        self._table, prefix = self._axes[letters.index(line[0])], line[:2].lower()
         if not match[1]:
             self._table.poll()
-        ended = self._running and not self._table.moving
-        self._running &= not ended
+        ended = self._table in self._running and not self._table.moving
+        if ended:
+            self._running.remove(self._table)
         count = round(self._table.counter_deg * _STEPS_PER_DEG)
         reply = ">"
         if not match[1]:
-            reply = "b" if self._running else "L" if self._table.tripped else "f" if ended else ">"
+            reply = "b" if self._table in self._running else "L" if self._table.tripped else "f" if ended else ">"
         elif match[1] == "m":
             reply = f">{count}"
         elif match[1] == "*":
@@ -53,6 +57,6 @@ class D6050(Device):
         elif match["kind"] in ("RYY", "RN"):
             target_deg = (count + int(match["value"])) / _STEPS_PER_DEG
             self._table.move(target_deg, self._speed / _STEPS_PER_DEG, top_rates(self.world.clock)[1])
-            self._running, reply = True, "b"
-        unasked = "y0f\r" if ended and match[1] == "m" else ""
-        return f"{unasked}y0{reply}\r".encode()
+            self._running, reply = self._running | {self._table}, "b"
+        unasked = f"{prefix}f\r" if ended and match[1] == "m" else ""
+        return f"{unasked}{prefix}{reply}\r".encode()

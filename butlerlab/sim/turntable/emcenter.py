@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 from butlerlab.sim.server import Device
-from butlerlab.sim.turntable.mechanism import top_rates
+from butlerlab.sim.turntable.mechanism import Mechanism, top_rates
 from butlerlab.sim.world import World
 
 
@@ -19,25 +20,30 @@ class EmCenter(Device):
     acknowledgement = "OK"
     limits_deg = (-180.0, 450.0)
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: World, axes: Sequence[Mechanism] = ()) -> None:
         super().__init__(world)
-        self._table = world.table
+        self._axes = list(axes or [world.table])
+        self._table = self._axes[0]
         self._percent = 50.0
-        self._errors = 0
+        self._errors_of = dict.fromkeys(self._axes, 0)
         self._just_sought = False
 
     def inject(self, fault: str) -> None:
         if fault != "reset":
             super().inject(fault)
-        self._table.restart()
-        self._errors |= 1 << 1
+        for axis in self._axes:
+            axis.restart()
+            self._errors_of[axis] |= 1 << 1
 
     def handle(self, message: bytes) -> bytes:
         # Like C's strtod, it reads a number as far as it is one.
-        match = re.fullmatch(r"1A:?(\S+)(?: (-?\d+\.?\d*).*)?", message.decode("latin-1").strip())
+        line = message.decode("latin-1").strip()
+        match = re.fullmatch(rf"1[{'AB'[: len(self._axes)]}]:?(\S+)(?: (-?\d+\.?\d*).*)?", line)
+        if match:
+            self._table = self._axes["AB".index(line[1])]
         if self._table.tripped and not self._table.moving:
             self._table.tripped = False
-            self._errors |= 1 << 5
+            self._errors_of[self._table] |= 1 << 5
         reply = "" if not match else self._answer(match[1]) if match[1].endswith("?") else self._obey(*match.groups())
         return f"{reply}\r".encode() if reply else b""
 
@@ -49,7 +55,7 @@ class EmCenter(Device):
             early, self._just_sought = self._just_sought, False
             return "1" if self._table.moving and not early else "0"
         if query == "ERR?":
-            errors, self._errors = self._errors, 0
+            errors, self._errors_of[self._table] = self._errors_of[self._table], 0
             return str(errors)
         angle_deg = round(self._table.counter_deg, 1)
         return {
@@ -71,7 +77,7 @@ class EmCenter(Device):
             self._table.set_counter(float(value))
         elif not self.endless and not self.limits_deg[0] <= float(value) <= self.limits_deg[1]:
             return "ERROR 4"
-        elif not self._errors:
+        elif not self._errors_of[self._table]:
             here, target = self._table.counter_deg, round(float(value), 1)
             speed, acceleration = top_rates(self.world.clock)
             self._just_sought = True

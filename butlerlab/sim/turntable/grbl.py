@@ -4,16 +4,23 @@ from __future__ import annotations
 
 import re
 import time
+from collections.abc import Sequence
 
+import numpy as np
+
+from butlerlab.model.units import Floats
 from butlerlab.sim.server import Device
-from butlerlab.sim.turntable.mechanism import top_rates
+from butlerlab.sim.turntable.mechanism import Mechanism, top_rates
 from butlerlab.sim.world import World
 
 _STEPS_PER_DEG = 100
 
 
 class Grbl(Device):
-    """It reports in work coordinates, from an offset that someone left in its EEPROM."""
+    """It reports in work coordinates, from an offset that someone left in its EEPROM.
+
+    Its table is the axis that was last jogged, X or Y.
+    """
 
     message_pattern = re.compile(rb"[?!~\x18\x85]|[^?!~\x18\x85\r\n]+[\r\n]?|[\r\n]")
     baud = 115200
@@ -27,29 +34,33 @@ class Grbl(Device):
     starting_s = 0.005
     """A jog is not yet one for so long, and cannot be cancelled."""
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: World, axes: Sequence[Mechanism] = ()) -> None:
         super().__init__(world)
-        self._table = world.table
+        self._axes = list(axes or [world.table])
+        self._table = self._axes[0]
         speed, acceleration = top_rates(world.clock)
         self.settings: dict[int, float] = {10: 0, 13: 0, 20: 0, 22: 0, 130: 360}
         self.settings |= {100: _STEPS_PER_DEG, 110: round(60 * speed), 120: round(acceleration)}
-        self._g54, self._g92 = 17.5, 0.0
+        self.settings |= {number + 1: self.settings[number] for number in (100, 110, 120, 130)}
+        self._g54, self._g92 = np.array([17.5, -4.0]), np.zeros(2)
         self._state = self._typed = ""
         self._moves = self._reports = 0
-        self._stale_deg: float | None = None
+        self._stale_deg: Floats | None = None
         self._stale_until_s = 0.0
 
     def greet(self) -> bytes:
         if not self.resets_on_open:
             return b""
-        self._table.set_counter(0.0)
+        for axis in self._axes:
+            axis.set_counter(0.0)
         time.sleep(0.02)  # the boot loader
         return self._boot(alarm=False)
 
     def inject(self, fault: str) -> None:
         if fault != "reset":
             super().inject(fault)
-        self._table.restart()
+        for axis in self._axes:
+            axis.restart()
         self.send(self._boot(alarm=False))
 
     def handle(self, message: bytes) -> bytes:
@@ -85,16 +96,17 @@ class Grbl(Device):
 
     def _boot(self, *, alarm: bool) -> bytes:
         self._typed, self._reports, self._table.tripped = "", 0, False
-        self._g92 = self._g92 if self.stores_g92 else 0.0
+        self._g92 = self._g92 if self.stores_g92 else np.zeros(2)
         self._state = "Alarm" if alarm or self.settings[22] else ""
         return (f"\r\n{self.banner}\r\n" + "[MSG:'$H'|'$X' to unlock]\r\n" * bool(self._state)).encode()
 
-    def _vector(self, x: float) -> str:
-        text = f"{x / 25.4:.4f}" if self.settings[13] else f"{x:.3f}"
-        return text + ",0.000" * (self.axes - 1)
+    def _vector(self, place: Floats) -> str:
+        texts = (f"{x / 25.4:.4f}" if self.settings[13] else f"{x:.3f}" for x in place)
+        return ",".join(texts) + ",0.000" * (self.axes - 2)
 
-    def _machine_deg(self) -> float:
-        return round(self._table.counter_deg * self.settings[100]) / self.settings[100]
+    def _machine_deg(self) -> Floats:
+        counters_deg = np.array([*(axis.counter_deg for axis in self._axes), 0.0][:2])
+        return np.asarray(np.round(counters_deg * self.settings[100]) / self.settings[100])
 
     def _status(self) -> bytes:
         state, machine_deg = self._state or ("Jog" if self._table.moving else "Idle"), self._machine_deg()
@@ -122,8 +134,9 @@ class Grbl(Device):
             return self._system(line)
         if self._state or self._table.moving:
             return "error:9"
-        if match := re.fullmatch(r"G92X(-?\d+\.?\d*)", line):
-            self._g92 = self._machine_deg() - self._g54 - float(match[1])
+        if match := re.fullmatch(r"G92([XY])(-?\d+\.?\d*)", line):
+            index = "XY".index(match[1])
+            self._g92[index] = self._machine_deg()[index] - self._g54[index] - float(match[2])
         elif not re.fullmatch(r"(G21|G54|G90|G4P0)+", line):
             return "error:20"
         return "ok"
@@ -137,22 +150,26 @@ class Grbl(Device):
         listings = {
             "$I": self.version,
             "$$": "\r\n".join(f"${number}={value}" for number, value in self.settings.items()),
-            "$#": f"[G54:{self._vector(self._g54)}]\r\n[G92:{self._vector(self._g92)}]\r\n[PRB:{self._vector(0)}:0]",
+            "$#": f"[G54:{self._vector(self._g54)}]\r\n[G92:{self._vector(self._g92)}]\r\n[PRB:0.000,0.000,0.000:0]",
         }
         return f"{listings[line]}\r\nok" if line in listings else "error:5" if line == "$H" else "error:3"
 
     def _jog(self, words: str) -> str:
-        match = re.fullmatch(r"((?:G21|G53|G90|G91)*)X(-?\d+\.?\d*)(?:F(\d+\.?\d*))?", words)
-        if not match or not float(match[3] or 0):
+        match = re.fullmatch(r"((?:G21|G53|G90|G91)*)([XY])(-?\d+\.?\d*)(?:F(\d+\.?\d*))?", words)
+        if not match or not float(match[4] or 0):
             return "error:22" if match else "error:2"
-        origin = self._machine_deg() if "G91" in match[1] else 0 if "G53" in match[1] else self._g54 + self._g92
-        target_deg = round((origin + float(match[2])) * self.settings[100]) / self.settings[100]
+        index = "XY".index(match[2])
+        if index >= len(self._axes) or (self._table.moving and self._table is not self._axes[index]):
+            return "error:20"
+        self._table = self._axes[index]
+        frame = self._machine_deg() if "G91" in match[1] else (self._g54 + self._g92) * ("G53" not in match[1])
+        target_deg = round((frame[index] + float(match[3])) * self.settings[100]) / self.settings[100]
         if self.settings[20] and not -self.settings[130] <= target_deg <= 0:
             return "error:15"
         self._moves += 1
         self._stale_deg = self._machine_deg() if self._moves % 7 == 0 else None
         self._stale_until_s = self.world.clock.now() + self.starting_s
-        speed = max(min(float(match[3]), self.settings[110]) / 60, self.slowest_steps_s / self.settings[100])
+        speed = max(min(float(match[4]), self.settings[110]) / 60, self.slowest_steps_s / self.settings[100])
         self._table.move(target_deg, speed, self.settings[120])
         return "ok"
 
@@ -167,8 +184,8 @@ class GrblHal(Grbl):
     stores_g92 = True
     slowest_steps_s = 0.0
 
-    def __init__(self, world: World) -> None:
-        super().__init__(world)
+    def __init__(self, world: World, axes: Sequence[Mechanism] = ()) -> None:
+        super().__init__(world, axes)
         self.settings |= {10: 511, 13: 1}
 
 
@@ -183,14 +200,14 @@ class FluidNc(Grbl):
     resets_on_open = False
     slowest_steps_s = 0.0
 
-    def __init__(self, world: World) -> None:
-        super().__init__(world)
+    def __init__(self, world: World, axes: Sequence[Mechanism] = ()) -> None:
+        super().__init__(world, axes)
         self.settings |= {10: 1, 13: 1, 22: 1}
         self._state = "Alarm"
 
     def _system(self, line: str) -> str:
         if line == "$$":
-            return "".join(f"${number}={self.settings[number]:.3f}\r\n" for number in (100, 110, 120, 130)) + "ok"
+            return "".join(f"${key}={value:.3f}\r\n" for key, value in self.settings.items() if key >= 100) + "ok"
         if line == "$/REPORT_INCHES":
             return f"$/report_inches={'true' if self.settings[13] else 'false'}\r\nok"
         return super()._system(line)

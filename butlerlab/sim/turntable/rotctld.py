@@ -3,30 +3,35 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 from butlerlab.sim.server import Device
-from butlerlab.sim.turntable.mechanism import top_rates
+from butlerlab.sim.turntable.mechanism import Mechanism, top_rates
 from butlerlab.sim.world import World
+
+_DEAD_BAND_DEG = 0.006
 
 
 class Rotctld(Device):
     limits_deg = (-180.0, 450.0)
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: World, axes: Sequence[Mechanism] = ()) -> None:
         super().__init__(world)
-        self._table = world.table
+        self._axes = list(axes or [world.table])
+        self._table = self._axes[0]
         self.elevation_deg = 10.0
 
     def inject(self, fault: str) -> None:
         if fault != "reset":
             super().inject(fault)
-        self._table.restart()
+        for axis in self._axes:
+            axis.restart()
 
     def handle(self, message: bytes) -> bytes:
         line = message.decode("latin-1").strip()
         if line == "\\dump_state":
             low, high = self.limits_deg
-            rest = "min_el=0.000000\nmax_el=90.000000\nsouth_zero=0\nrot_type=AzEl\ndone\n"
+            rest = "min_el=-90.000000\nmax_el=90.000000\nsouth_zero=0\nrot_type=AzEl\ndone\n"
             return f"1\n1\nmin_az={low:f}\nmax_az={high:f}\n{rest}".encode()
         name, fields, code = self._obey(line.removeprefix("+"))
         if line.startswith("+"):
@@ -39,18 +44,24 @@ class Rotctld(Device):
         if command == "_":
             return "get_info:", {"Info": "SIMULATED rotator"}, 0
         if command == "p":
-            self._table.poll()
+            for axis in self._axes:
+                axis.poll()
+            if len(self._axes) > 1:
+                self.elevation_deg = self._axes[1].counter_deg
             return (
                 "get_pos:",
                 {"Azimuth": f"{self._table.counter_deg:.2f}", "Elevation": f"{self.elevation_deg:.2f}"},
                 0,
             )
         if command == "S":
-            self._table.brake()
+            for axis in self._axes:
+                axis.brake()
             return "stop:", {}, 0
         match = re.fullmatch(r"P (-?\d+\.?\d*) (-?\d+\.?\d*)", command)
         if not match or not self.limits_deg[0] <= float(match[1]) <= self.limits_deg[1]:
             return f"set_pos:{command[1:]}", {}, -1
         self.elevation_deg = float(match[2])
-        self._table.move(float(match[1]), *top_rates(self.world.clock))
+        for axis, target_deg in zip(self._axes, map(float, match.groups()), strict=False):
+            if abs(target_deg - axis.counter_deg) > _DEAD_BAND_DEG:
+                axis.move(target_deg, *top_rates(self.world.clock))
         return f"set_pos:{command[1:]}", {}, 0

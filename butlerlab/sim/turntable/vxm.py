@@ -1,23 +1,26 @@
-"""The Velmex VXM, with a B5990 table on motor 1."""
+"""The Velmex VXM, with a B5990 table on each motor. One moves at a time."""
 
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 
 from butlerlab.sim.server import Device
+from butlerlab.sim.turntable.mechanism import Mechanism
 from butlerlab.sim.world import World
 
 STEPS_PER_DEG = 100
 
 
 class Vxm(Device):
-    message_pattern = re.compile(rb"[\r, ]|[CDEFKNQRVX]|[^\r,]+[\r,]")
+    message_pattern = re.compile(rb"[\r, ]|[CDEFKNQRVXY]|[^\r,]+[\r,]")
     baud = 9600
     one_client = True
 
-    def __init__(self, world: World) -> None:
+    def __init__(self, world: World, axes: Sequence[Mechanism] = ()) -> None:
         super().__init__(world)
-        self._table = world.table
+        self._axes = list(axes or [world.table])
+        self._table = self._axes[0]
         self.online = self._echo = self._running = False
         self._program: list[str] = []
         self._speed, self._acceleration = 2000, 2
@@ -25,7 +28,8 @@ class Vxm(Device):
     def inject(self, fault: str) -> None:
         if fault != "reset":
             super().inject(fault)
-        self._table.restart()
+        for axis in self._axes:
+            axis.restart()
         self.online = self._running = False
         self._program.clear()
 
@@ -47,8 +51,8 @@ class Vxm(Device):
             self.online, self._echo = command != "Q", command == "E"
         elif not self.online:
             return ""
-        elif command == "X":
-            return f"{self._steps():+08d}\r"
+        elif command in ("X", "Y")[: len(self._axes)]:
+            return f"{round(self._axes['XY'.index(command)].counter_deg * STEPS_PER_DEG):+08d}\r"
         elif command == "getD0":
             return "1.34\r"
         elif command == "D":
@@ -63,7 +67,8 @@ class Vxm(Device):
             self._table.set_counter(0.0)
         elif command == "R":
             self._run()
-        elif re.fullmatch(r"(S|A|I|IA)1M-?\d+", command):
+        elif match := re.fullmatch(rf"(S|A|I|IA)([1-{len(self._axes)}])M-?\d+", command):
+            self._table = self._axes[int(match[2]) - 1]
             self._program.append(command)
             return "\xcbM" if len(self._program) > 64 else ""
         return ""
@@ -72,7 +77,7 @@ class Vxm(Device):
         """Everything stored since the last C runs, as one move to where it would end."""
         target = self._steps()
         for stored in self._program:
-            kind, value = stored.split("1M")
+            kind, value = re.split(r"\dM", stored)
             if kind == "S":
                 self._speed = min(max(int(value), 1), 6000)
             elif kind == "A":

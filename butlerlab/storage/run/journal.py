@@ -24,6 +24,11 @@ def checksum(data: bytes) -> int:
     return zlib.crc32(data.replace(b"\r", b""))
 
 
+def label_of(record: Record) -> str:
+    """Of the pattern that a sweep in the chamber belongs to."""
+    return str(record.get("ring") or record["ports"][0])
+
+
 def read_manifest(folder: Path) -> Record:
     path = folder / MANIFEST
     if not path.is_file():
@@ -99,7 +104,9 @@ class Journal:
         elif event == "discard":
             for key in record["keys"]:
                 self.sweeps.pop(key, None)
-            self.drifts.pop(record.get("clears", ""), None)
+            cleared = record.get("clears", [])
+            for key in [cleared] if isinstance(cleared, str) else cleared:  # format 1 names one
+                self.drifts.pop(key, None)
         elif event == "pass":
             self.passes[record["pass_number"]] = record
         elif event == "readback":
@@ -111,5 +118,6 @@ class Journal:
         elif event == "start":
             self.status = "running"
             self.last.pop("table", None)
+            self.last.pop("tilt", None)
         elif event == "end":
             self.status = record["status"]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import cmath
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -29,10 +29,10 @@ from butlerlab.model.data import (
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
 from butlerlab.model.kit import STANDARDS
-from butlerlab.model.sphere import View
+from butlerlab.model.sphere import Ring, View
 from butlerlab.model.units import UNKNOWN, Complexes, rms
 from butlerlab.storage.formats.touchstone import parse_own
-from butlerlab.storage.run.journal import MANIFEST, Journal, Record, checksum, damaged, read_manifest
+from butlerlab.storage.run.journal import MANIFEST, Journal, Record, checksum, damaged, label_of, read_manifest
 
 CHECK = "check_"
 """The keys of a calibration's closing sweeps start with this."""
@@ -111,11 +111,18 @@ class RunReader:
             self.manifest["started"],
         )
 
-    def tracks(self, passes: Iterable[int] | None = None) -> tuple[Track, ...]:
-        wanted = set(self.journal.passes if passes is None else passes)
+    def _of_patterns(self, labels: Collection[str] | None, *, in_motion: bool) -> list[tuple[Record, Complexes]]:
+        return self._loaded(
+            record
+            for record in self.journal.sweeps.values()
+            if ("pass_number" in record) == in_motion and (labels is None or label_of(record) in labels)
+        )
+
+    def tracks(self, labels: Collection[str] | None = None) -> tuple[Track, ...]:
         groups: dict[tuple[int, str], list[tuple[Record, Complexes]]] = defaultdict(list)
-        for record, values in self._loaded(r for r in self.journal.sweeps.values() if r.get("pass_number") in wanted):
-            groups[record["pass_number"], record["ports"][0]].append((record, values))
+        for record, values in self._of_patterns(labels, in_motion=True):
+            if record["pass_number"] in self.journal.passes:
+                groups[record["pass_number"], label_of(record)].append((record, values))
         return tuple(
             Track(
                 label,
@@ -132,10 +139,10 @@ class RunReader:
             for (number, label), members in groups.items()
         )
 
-    def scan(self, **recording: Any) -> Scan:
+    def scan(self, labels: Collection[str] | None = None, **recording: Any) -> Scan:
         groups: dict[str, list[tuple[Record, Complexes]]] = defaultdict(list)
-        for record, values in self._loaded(r for r in self.journal.sweeps.values() if "pass_number" not in r):
-            groups[record["ports"][0]].append((record, values))
+        for record, values in self._of_patterns(labels, in_motion=False):
+            groups[label_of(record)].append((record, values))
         patterns = {}
         for label, members in groups.items():
             members.sort(key=lambda member: member[0]["azimuth_deg"])
@@ -149,7 +156,8 @@ class RunReader:
                 view=View(quantity="S21"),
             )
         grid: Record = {key: tuple(self.plan[key]) for key in ("labels", "table_deg", "azimuth_deg")}
-        return Scan(patterns, self.tracks(), step_deg=self.plan["step_deg"], **grid, **recording)
+        rings = {name: Ring(**ring) for name, ring in self.plan.get("rings", {}).items()}
+        return Scan(patterns, self.tracks(labels), step_deg=self.plan["step_deg"], rings=rings, **grid, **recording)
 
     def drift(self) -> Record | None:
         return max(self.journal.drifts.values(), key=lambda record: abs(record["deg"]), default=None)

@@ -90,7 +90,7 @@ class Grbl:
         self._link.write(b"\x85")
 
     def set_angle(self, angle_deg: float) -> None:
-        if self._lost:
+        if self._lost and not self._is_idle():  # a reset would void the zero of another axis
             self._reset()
             self._command("$X")
         self._command("G21G54")
@@ -100,6 +100,15 @@ class Grbl:
 
     def close(self) -> None:
         self._link.close()
+
+    def _is_idle(self) -> bool:
+        lost, self._lost = self._lost, ""
+        try:
+            return self._report()[0] == "Idle"
+        except (LinkError, PositionLost):
+            return False
+        finally:
+            self._lost = self._lost or lost
 
     def _make_ready(self) -> None:
         """Settings can be read only at rest, and after a hard limit or in a hold nothing answers until a reset."""
