@@ -1,6 +1,7 @@
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("BUTLERLAB_TRACEBACK", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 import pytest

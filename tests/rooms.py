@@ -61,7 +61,8 @@ def room(seed):
         port, waves = design.ports[place], radiation @ design.weights[place]
         turns = [np.full(len(frequency_hz), np.radians(angle)) for angle in angles]
         direct, rest = (
-            np.array([part(waves, turn) for turn in turns]) * way for part in (chamber.direct, chamber.room)
+            np.array([part(waves, Sight(turn, 0 * turn)) for turn in turns]) * way
+            for part in (chamber.direct, chamber.room)
         )
         hiss = noise * rng.standard_normal((*direct.shape, 2)) @ [1, 1j] / np.sqrt(2)
         patterns[port], clean[port] = Pattern(angles, frequency_hz, direct + rest + leak + hiss), direct[:, at]

@@ -74,9 +74,9 @@ def compare_units(results: Iterable[tuple[str, Analysis | str]]) -> Comparison:
                 dict.fromkeys(f.code for f in result.findings if f.severity == "fault" or f.doubts)
             )
             findings += [[name, f.severity, f.code, f.message] for f in result.findings if f.severity != "info"]
-            frames.append(result.paths[["port", "antenna", *_VALUES]].assign(unit=name))
+            frames.append(result.paths[["port", "antenna", *_VALUES, "phase_deg"]].assign(unit=name))
         units.append(row)
-    columns = ["unit", "port", "antenna", *_VALUES]
+    columns = ["unit", "port", "antenna", *_VALUES, "phase_deg"]
     frames = [frame for frame in frames if len(frame)]
     paths = (
         pd.concat(frames, ignore_index=True)[columns]

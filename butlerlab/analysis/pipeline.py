@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,7 +17,7 @@ from butlerlab.analysis.beams.spheres import coverage_table, sphere_table
 from butlerlab.analysis.beams.stages import Beam, beam_table
 from butlerlab.analysis.beams.survey import cut_table, survey
 from butlerlab.analysis.correct import recordings
-from butlerlab.analysis.correct.conditions import worst
+from butlerlab.analysis.correct.conditions import Conditions, worst
 from butlerlab.analysis.correct.scans import located
 from butlerlab.analysis.holding import band_in_use, hold
 from butlerlab.analysis.looking import look, maps_of, overlaid
@@ -93,9 +94,14 @@ def _dated(recording: R, frequency_hz: float) -> R:
 
 
 def _assemble(
-    data: Dataset, design: Design, sets: Sequence[PathSet], options: Options, notes: list[Finding]
+    data: Dataset,
+    design: Design,
+    sets: Sequence[PathSet],
+    options: Options,
+    notes: list[Finding],
+    needed_hz: Sequence[float] | None,
 ) -> Matrix | None:
-    matrix = assemble(design, sets, data.uncertainty, notes)
+    matrix = assemble(design, sets, data.uncertainty, notes, needed_hz)
     if matrix is None:
         return None
     known = matrix.sweep.known | matrix.sweep.known.T
@@ -107,6 +113,14 @@ def _assemble(
         sweep, *repeats = (replace(own, s=own.s.conj()) for own in (matrix.sweep, *matrix.repeats))
         return replace(matrix, sweep=sweep, repeats=tuple(repeats))
     return matrix
+
+
+def _unthinned(
+    data: Dataset, labelled: Design, design: Design, sets: Sequence[PathSet], options: Options, bench: Conditions
+) -> tuple[Sweep, PathFigures]:
+    matrix = _assemble(data, labelled, sets, options, [], None)
+    assert matrix is not None
+    return matrix.certain(), PathFigures.of(design, with_bench(labelled, matrix, bench), matrix.sweep.frequency_hz)
 
 
 def _offset_db(
@@ -159,8 +173,9 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
     stated_hz = _choose_frequency(data, options, labelled)
     frequency_hz = stated_hz or labelled.frequency
     sets = [_dated(paths, frequency_hz) for paths in data.paths]
-    matrix = _assemble(data, labelled, sets, options, notes)
     limits, budget = options.limits or data.limits, None
+    judged_hz = (limits.band or [limits.frequency or frequency_hz]) if limits else []
+    matrix = _assemble(data, labelled, sets, options, notes, [frequency_hz, *judged_hz])
     if matrix:
         bench = worst(corrected.conditions)
         matrix = with_bench(labelled, matrix, bench)
@@ -235,6 +250,9 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
         widths = bands.bandwidths(band, bounds, [frequency_hz, holding.centre_hz, best_hz])
     else:
         paths, steps, widths = paths.iloc[:0], steps.iloc[:0], pd.DataFrame(columns=bands.COLUMNS)
+    at_all_frequencies = None
+    if any(note.code == "thinned" for note in notes):
+        at_all_frequencies = partial(_unthinned, data, labelled, design, sets, options, worst(corrected.conditions))
     return Analysis(
         design=holding.name,
         frequency_hz=stated_hz,
@@ -277,5 +295,7 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
         sources=tuple(data.sources),
         cuts=cut_table([*beams, *elements], is_relative=options.levels == "relative", is_filled=False),
         curves=cut_table([*beams, *elements], is_relative=options.levels == "relative", is_filled=True),
-        _detail=Detail(design, frequency_hz, matrix.certain() if matrix else None, band, scans, limits, maps),
+        _detail=Detail(
+            design, frequency_hz, matrix.certain() if matrix else None, band, scans, limits, maps, at_all_frequencies
+        ),
     )

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from html import escape
 from typing import Any
 
@@ -54,6 +54,14 @@ class Detail:
     scans: dict[str, CorrectedScan]
     limits: Limits | None
     maps: Sequence[Map]
+    unthinned: Callable[[], tuple[Sweep, PathFigures]] | None = None
+
+    def whole(self) -> Detail:
+        """At every stored frequency, which for a very long sweep is worked out only now."""
+        if self.unthinned is None:
+            return self
+        sweep, band = self.unthinned()
+        return replace(self, sweep=sweep, band=band, unthinned=None)
 
 
 @dataclass(frozen=True, repr=False)
@@ -96,12 +104,14 @@ class Analysis:
     @property
     def band(self) -> pd.DataFrame:
         """The `paths` table at every stored frequency."""
-        return self._detail.band.table() if self._detail.band else self.paths
+        band = self._detail.whole().band
+        return band.table() if band else self.paths
 
     @property
     def network(self) -> skrf.Network | None:
         """The corrected matrix, with NaN for what is unknown."""
-        return to_network(self._detail.sweep, self._detail.design.labels) if self._detail.sweep else None
+        sweep = self._detail.whole().sweep
+        return to_network(sweep, self._detail.design.labels) if sweep else None
 
     @property
     def patterns(self) -> pd.DataFrame:

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import contextlib
+import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -25,13 +26,16 @@ from butlerlab.model.errors import InputError, OtherLabels
 from butlerlab.model.limits import Limits
 from butlerlab.model.sphere import Plane, parse_polarisation
 from butlerlab.model.units import parse_frequency, parse_spacing, parse_time
+from butlerlab.storage.archives import Archives
 from butlerlab.storage.calibrations import load_standards, read_folder, standards_in
 from butlerlab.storage.config import load_design, load_limits, parse_centre
-from butlerlab.storage.files import Content, read_cells, read_file
+from butlerlab.storage.content import Content
+from butlerlab.storage.files import read_cells, read_file
 from butlerlab.storage.formats.touchstone import without_placeholders
 from butlerlab.storage.run.journal import MANIFEST, read_manifest
 from butlerlab.storage.run.reader import RunReader, add_run
 from butlerlab.storage.sources import Collector, find_sources, transmission
+from butlerlab.storage.tables.columns import Stated, parse_stated
 from butlerlab.storage.tables.grid import Grid
 from butlerlab.storage.tables.side import read_assignment, read_gain_table
 
@@ -49,8 +53,9 @@ def _pairs(value: str | Mapping[str, str] | None, option: str, example: str) -> 
     return {pair[0]: pair[1] for pair in pairs}
 
 
-def _assignment(assign: Place | Mapping[str, str] | None) -> dict[str, str]:
+def assignment_of(assign: Place | Mapping[str, str] | list[str] | None) -> dict[str, str]:
     """Pairs, or a table whose rows are a file's name and its two ends."""
+    assign = ",".join(assign) if isinstance(assign, list) else assign
     if assign is None or isinstance(assign, Mapping) or (isinstance(assign, str) and "=" in assign):
         return _pairs(assign, "--assign", "a.s2p=P1:Ant1,b.s2p=P1:Ant2")
     return read_assignment(Path(assign))
@@ -144,7 +149,11 @@ def _design_of_run(sources: Sequence[Source]) -> Design | None:
 
 
 def load(
-    sources: Sequence[Source], design: Place | Design | None, assign: Mapping[str, str], ignored: Collection[Path] = ()
+    sources: Sequence[Source],
+    design: Place | Design | None,
+    assign: Mapping[str, str],
+    ignored: Collection[Path] = (),
+    columns: Stated | None = None,
 ) -> Dataset:
     """With no design and no run, the data is read with the labels of the first shipped size that suits it.
 
@@ -153,21 +162,27 @@ def load(
     if not sources:
         raise InputError("there is nothing to analyse. Name a run, a folder or a file.")
     if named := load_design(design) if design else _design_of_run(sources):
-        return _collect(sources, Dataset(named), assign, ignored)
+        return _collect(sources, Dataset(named), assign, ignored, columns)
     try:
-        return _collect(sources, Dataset(load_design(), is_design_named=False), assign, ignored)
+        return _collect(sources, Dataset(load_design(), is_design_named=False), assign, ignored, columns)
     except OtherLabels as refusal:
         for other in map(load_design, _OTHER_SIZES):
             if refusal.labels in (None, len(other.labels)):
                 with contextlib.suppress(OtherLabels):
-                    return _collect(sources, Dataset(other, is_design_named=False, refusal=refusal), assign, ignored)
+                    return _collect(
+                        sources, Dataset(other, is_design_named=False, refusal=refusal), assign, ignored, columns
+                    )
         raise
 
 
 def _collect(
-    sources: Sequence[Source], dataset: Dataset, assign: Mapping[str, str], ignored: Collection[Path] = ()
+    sources: Sequence[Source],
+    dataset: Dataset,
+    assign: Mapping[str, str],
+    ignored: Collection[Path] = (),
+    columns: Stated | None = None,
 ) -> Dataset:
-    collector, chosen = Collector(dataset, assign, ignored), dataset.design
+    collector, chosen = Collector(dataset, assign, ignored, columns), dataset.design
     for number, source in enumerate(sources, 1):
         if isinstance(source, skrf.Network):
             collector.add_content(f"{source.name or f'network {number}'}.network", Content(_sweep(source, chosen)))
@@ -182,11 +197,45 @@ def _collect(
                 *table.astype(object).where(table.notna(), "").map(str).to_numpy().tolist(),
             ]
             collector.add_content(
-                f"table {number}", read_cells([Grid("the table", list(enumerate(rows, 1)))], "pattern", chosen)
+                f"table {number}", read_cells([Grid("the table", list(enumerate(rows, 1)))], "pattern", chosen, columns)
             )
         else:
             collector.add_path(Path(source))
     return collector.finish()
+
+
+class _Companions(NamedTuple):
+    """What is read beside the unit's own data."""
+
+    thru: Any
+    cal: Any
+    kit: Any
+    overlay: Any
+    reference: Any
+
+
+def _with_companions(
+    sources: Sequence[Source],
+    design: Place | Design | None,
+    assign: Mapping[str, str],
+    columns: Stated,
+    given: _Companions,
+) -> Dataset:
+    thru, cal = given.thru, Path(given.cal) if given.cal else None
+    data = load(sources, design, assign, standards_in(cal) if cal and not (cal / MANIFEST).exists() else (), columns)
+    if cal:
+        data.calibration, data.thru = _calibration(cal, Path(given.kit) if given.kit else None, data), ()
+    elif thru is not None:
+        data.calibration, data.thru = None, _aside(thru, data.design, "thru", data).connections
+    if cal or thru is not None:
+        data.paths = [replace(paths, thru=(), calibration=None) for paths in data.paths]
+        scans = (data.beams, data.elements)
+        data.beams, data.elements = (scan and replace(scan, thru=(), calibration=None) for scan in scans)
+    if given.overlay:
+        data.overlay = _overlay(Path(given.overlay), data)
+    if given.reference is not None:
+        data.reference = _aside(given.reference, data.design, "reference", data)
+    return data
 
 
 def analyze(
@@ -219,6 +268,7 @@ def analyze(
     cut: str | None = None,
     pol: str | None = None,
     overlay: Place | None = None,
+    columns: str | Sequence[str] | Mapping[str | int, str] | None = None,
 ) -> Analysis:
     """Analyse everything that was measured on one unit. Several path measurements are averaged as repeats.
 
@@ -228,7 +278,8 @@ def analyze(
     fits. `centre` and `spacing` (0.5 wavelengths, or "61mm") move it. `cal` is a calibration run, or a folder of
     standards with their `kit`. The `_db` options state the bench, for the intervals. `cut` is like "phi=0" or
     "theta=90", and `pol` is "co", "cross" or "total". `overlay` is a solver's pattern, or a folder of them, to lay over
-    the measured ones. docs/reanalysis.md has the rest.
+    the measured ones. `columns` says what the columns of a table are, like "3=loss_db". A zip stands for its folder.
+    docs/reanalysis.md has the rest.
     """
     if levels not in level_modes.MODES:
         raise InputError(f"levels must be one of {', '.join(level_modes.MODES)}, not {levels!r}.")
@@ -258,20 +309,16 @@ def analyze(
     )
     if (thru is not None and cal) or (kit and not cal):
         raise InputError("give either --thru, or --cal with the --kit of its standards.")
-    is_folder = bool(cal) and not Path(cal or "", MANIFEST).exists()
-    data = load(sources, design, _assignment(assign), standards_in(Path(cal)) if cal and is_folder else ())
-    if cal:
-        data.calibration, data.thru = _calibration(Path(cal), Path(kit) if kit else None, data), ()
-    elif thru is not None:
-        data.calibration, data.thru = None, _aside(thru, data.design, "thru", data).connections
-    if cal or thru is not None:
-        data.paths = [replace(paths, thru=(), calibration=None) for paths in data.paths]
-        scans = (data.beams, data.elements)
-        data.beams, data.elements = (scan and replace(scan, thru=(), calibration=None) for scan in scans)
-    if overlay:
-        data.overlay = _overlay(Path(overlay), data)
-    if reference is not None:
-        data.reference = _aside(reference, data.design, "reference", data)
+    with Archives() as archives:
+        data = _with_companions(
+            [archives.opened(source) for source in sources],
+            design,
+            assignment_of(assign),
+            parse_stated(columns),
+            _Companions(*(archives.opened(own) for own in (thru, cal, kit, overlay, reference))),
+        )
+        data.notes = [replace(note, message=archives.named(note.message)) for note in data.notes]
+        data.sources = [source | {"path": archives.named(source["path"])} for source in data.sources]
     if range_m is not None:
         data.chamber = data.chamber.model_copy(update={"range_m": range_m})
     stated = {"connector_deg": connector_deg, "lead_db": lead_db, "load_db": load_db, "leakage_db": leakage_db}
@@ -280,8 +327,8 @@ def analyze(
     data.uncertainty = UncertaintySettings.from_dict(data.uncertainty.to_dict() | given, "the option")
     data.serial = serial or data.serial
     gain = None
-    if isinstance(reference_gain, int | float):
-        gain = np.array([0.0, 1e15]), np.full(2, float(reference_gain))
+    if isinstance(reference_gain, int | float) or re.fullmatch(r"[-+]?\d+\.?\d*", str(reference_gain)):
+        gain = np.array([0.0, 1e15]), np.full(2, float(str(reference_gain)))
     elif reference_gain is not None:
         gain = read_gain_table(Path(reference_gain))
     array_sweep = None if array is None else _sweep(array, data.design)

@@ -11,11 +11,12 @@ from typing import Any
 
 from butlerlab.analysis.lot import Comparison, compare_units
 from butlerlab.analysis.result import Analysis
-from butlerlab.api.analysing import Source, analyze
+from butlerlab.api.analysing import Source, analyze, assignment_of
 from butlerlab.model.errors import InputError
+from butlerlab.storage.archives import Archives
 from butlerlab.storage.config import load_limits
 from butlerlab.storage.run.journal import read_manifest
-from butlerlab.storage.sources import find_sources
+from butlerlab.storage.sources import Unnamed, find_sources, keys_of
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,26 @@ def _of_runs(folder: Path, runs: Sequence[Path]) -> list[_Unit]:
     ]
 
 
+def _files(unit: _Unit) -> set[str]:
+    """Every name by which `assign` can mean one of its files."""
+    found = (find_sources(Path(source))[1] for source in unit.sources if isinstance(source, str | PathLike))
+    return {key for files in found for name in files for key in keys_of(name)}
+
+
 def _attempt(unit: _Unit, options: dict[str, Any]) -> Analysis | str:
+    """A lone sweep whose name says nothing is taken as the first path, so that states of a device can be compared."""
     try:
-        return analyze(*unit.sources, **options)
+        known = _files(unit) if options["assign"] else set()
+        assign = {key: own for key, own in options["assign"].items() if key.replace("\\", "/").lower() in known}
+        own: dict[str, Any] = {**options, "assign": assign}
+        try:
+            return analyze(*unit.sources, **own)
+        except Unnamed:
+            source = unit.sources[0]
+            if len(unit.sources) > 1 or not isinstance(source, str | PathLike) or Path(source).is_dir():
+                raise
+            own["assign"] = {Path(source).name: "in1:out1"}
+            return analyze(source, **own)
     except InputError as error:
         return str(error)
 
@@ -91,6 +109,7 @@ def compare(*units: Source, **options: Any) -> Comparison:
         raise InputError("name the units to compare.")
     if options.get("limits"):
         options["limits"] = load_limits(options["limits"])
+    options["assign"] = assignment_of(options.get("assign"))
     names = [
         Path(unit).resolve().name if isinstance(unit, str | PathLike) else f"unit {n}"
         for n, unit in enumerate(units, 1)
@@ -99,9 +118,12 @@ def compare(*units: Source, **options: Any) -> Comparison:
 
     def results() -> Iterator[tuple[str, Analysis | str]]:
         for number, (name, unit) in enumerate(zip(names, units, strict=True), 1):
-            for own, result in _results(_Unit(name if counts[name] == 1 else f"{number}: {unit}", [unit]), options):
-                seen[own] += 1
-                yield own if seen[own] == 1 else f"{own} ({seen[own]})", result
+            with Archives() as archives:
+                whole = _Unit(name if counts[name] == 1 else f"{number}: {unit}", [archives.opened(unit)])
+                for own, result in _results(whole, options):
+                    seen[own] += 1
+                    result = archives.named(result) if isinstance(result, str) else result
+                    yield own if seen[own] == 1 else f"{own} ({seen[own]})", result
 
     comparison = compare_units(results())
     if comparison.units["error"].notna().all():

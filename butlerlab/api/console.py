@@ -7,6 +7,7 @@ import time
 
 from butlerlab.measure.operator import Progress, Prompt
 from butlerlab.model.errors import InputError
+from butlerlab.model.streams import Forgiving
 
 _EXPLAINED = {"ok": "done", "redo": "redo the last sweep", "keep": "keep it anyway"}
 
@@ -31,7 +32,7 @@ class Console:
 
     def end_line(self) -> None:
         if self._mid_line:
-            print(file=sys.stderr)
+            print(file=Forgiving(sys.stderr))
         self._mid_line = False
 
     def show(self, progress: Progress) -> None:
@@ -48,7 +49,12 @@ class Console:
         )
         line = f"{progress.kind}: {progress.done} of {progress.total}{left}"
         self._mid_line = live and not last
-        print(f"\r{line:<50}" if live else line, end="" if self._mid_line else "\n", file=sys.stderr, flush=True)
+        print(
+            f"\r{line:<50}" if live else line,
+            end="" if self._mid_line else "\n",
+            file=Forgiving(sys.stderr),
+            flush=True,
+        )
 
     def ask(self, prompt: Prompt) -> str:
         self.end_line()
@@ -57,13 +63,13 @@ class Console:
         menu = [f"Enter = {_EXPLAINED.get(default, default)}"]
         menu += [f"{keys.get(choice, choice[0])} = {_EXPLAINED.get(choice, choice)}" for choice in others]
         answers = {"": default, "y": default, "yes": default} | {keys.get(c, c[0]): c for c in prompt.choices}
-        print(prompt.text, file=sys.stderr)
+        print(prompt.text, file=Forgiving(sys.stderr))
         while True:
-            print(f"  {', '.join(menu)}: ", end="", file=sys.stderr, flush=True)
+            print(f"  {', '.join(menu)}: ", end="", file=Forgiving(sys.stderr), flush=True)
             try:
                 typed = input().strip().lower()
             except EOFError:
-                print(file=sys.stderr)
+                print(file=Forgiving(sys.stderr))
                 raise InputError(
                     "this step needs an answer, and there is no keyboard. Use a terminal, or --yes."
                 ) from None

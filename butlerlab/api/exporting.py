@@ -22,7 +22,7 @@ from butlerlab.storage.csv_out import write_csv
 from butlerlab.storage.formats.msi import msi_text
 from butlerlab.storage.formats.touchstone import touchstone_text
 from butlerlab.storage.run.reader import RunReader, add_run, as_two_port
-from butlerlab.storage.text import make_folder, write_file
+from butlerlab.storage.text import make_folder, require_ours, write_file
 
 Place = str | PathLike[str]
 _TABLES = ["beams", "attribution", "trim", "limits", "steps", "bandwidths", "budget", "feeds"]
@@ -36,6 +36,7 @@ def write_report(result: Analysis | Comparison, file: Place) -> Path:
     path = Path(file)
     if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"the report's name must end in .html, unlike {path}.")
+    require_ours(path, rb"<footer>Written by butlerlab ", "report")
     make_folder(path.parent)
     write_file(path, html.unit_report(result) if isinstance(result, Analysis) else html.lot_report(result))
     return path
@@ -48,6 +49,7 @@ def save_plot(plot: Callable[..., Any], result: Analysis | Comparison, file: Pla
     path = Path(file)
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"a picture's name must end in .png, .svg or .pdf, unlike {path}.")
+    require_ours(path, rb"Matplotlib", "picture")
     make_folder(path.parent)
     write_file(path, render(plot, result, path.suffix.lower()[1:], **options))
     return path
@@ -58,7 +60,7 @@ def _write_tables(result: Analysis, folder: Path) -> None:
     for name, table in tables.items():
         if len(table):
             write_csv(folder / f"{name}.csv", table.assign(serial=result.serial or "", simulated=result.simulated))
-    if sweep := result._detail.sweep:
+    if sweep := result._detail.whole().sweep:
         corrected = "divided by the thru" if result.processing["thru"] else "with no thru"
         if result.processing["calibration"]:
             corrected = f"calibrated ({result.processing['correction']})"

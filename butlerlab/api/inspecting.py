@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import json
 import math
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 
@@ -22,8 +23,10 @@ from butlerlab.model.errors import InputError
 from butlerlab.model.sphere import Plane, Sphere, parse_polarisation
 from butlerlab.model.units import Floats, db, format_frequency, parse_frequency, wrap_deg
 from butlerlab.storage.config import load_design
-from butlerlab.storage.files import Content, read_file
+from butlerlab.storage.content import Content
+from butlerlab.storage.files import read_file
 from butlerlab.storage.formats.touchstone import term_name
+from butlerlab.storage.tables.columns import parse_stated
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,8 @@ class Inspection:
     simulated: bool
     findings: tuple[Finding, ...]
     network: skrf.Network | None
+    columns: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Of a table: how each column was understood."""
 
     def to_json(self) -> str:
         values = {name: value for name, value in vars(self).items() if name != "network"}
@@ -84,12 +89,15 @@ def inspect(
     design: str | PathLike[str] | Design | None = None,
     cut: str | None = None,
     pol: str | None = None,
+    columns: str | Sequence[str] | Mapping[str | int, str] | None = None,
 ) -> Inspection:
     """Read one file as stored, with no correction. A term that was not measured is left out of `values`."""
     chosen = load_design(design) if design else load_design()
-    content = read_file(Path(file), chosen)
+    content = read_file(Path(file), chosen, parse_stated(columns))
     sweeps = [content.sweep] if content.sweep else [connection.sweep for connection in content.paths]
-    axis = np.unique(np.concatenate([member.frequency_hz for member in sweeps or content.patterns.values()]))
+    axis = np.unique(
+        np.concatenate([member.frequency_hz for member in sweeps or (content.patterns or content.phases).values()])
+    )
     wanted_hz = chosen.frequency if axis[0] <= chosen.frequency <= axis[-1] else axis[len(axis) // 2]
     if frequency is not None:
         wanted_hz = parse_frequency(frequency)
@@ -119,4 +127,5 @@ def inspect(
         content.simulated,
         tuple(notes),
         to_network(content.sweep) if content.sweep else None,
+        pd.DataFrame(content.columns, columns=["column", "heading", "first_cell", "meaning"]),
     )

@@ -30,7 +30,7 @@ from butlerlab.storage.config import design_of, load_bench
 from butlerlab.storage.run.journal import read_manifest
 from butlerlab.storage.run.reader import RunReader
 from butlerlab.storage.run.writer import RunWriter
-from butlerlab.storage.text import read_text, write_error
+from butlerlab.storage.text import read_text, require_ours, write_error
 from butlerlab_drivers import InstrumentError, wirelog
 from butlerlab_drivers.redaction import redacted
 
@@ -65,6 +65,8 @@ class Common(Attendance, total=False):
 
 @contextlib.contextmanager
 def _appending(path: Place | None) -> Iterator[IO[str] | None]:
+    if path:
+        require_ours(Path(path), rb'\A\{"instrument": ', "wire log")
     with contextlib.ExitStack() as stack:
         try:
             file = stack.enter_context(Path(path).open("a", encoding="utf-8")) if path else None

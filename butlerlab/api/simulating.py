@@ -26,7 +26,7 @@ def _matrix(design: Design, path: str) -> Sweep:
     collector = Collector(Dataset(design), {})
     collector.add_path(Path(path))
     data = collector.finish()
-    matrix = assemble(design, data.paths, data.uncertainty, [])
+    matrix = assemble(design, data.paths, data.uncertainty, [], None)
     if matrix is None:
         raise InputError(
             f"{path} holds no paths to simulate. Give a path table or a Touchstone file of the whole unit."

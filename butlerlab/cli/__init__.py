@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import gc
 import io
 import logging
 import os
@@ -15,6 +16,7 @@ import typer
 import butlerlab
 from butlerlab.cli import analysing, measuring
 from butlerlab.cli.errors import guarded
+from butlerlab.model.streams import Forgiving
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 _COMMANDS: dict[str, Callable[..., None]] = {
@@ -49,7 +51,7 @@ def _top(
 
     Start with: butlerlab demo
 
-    Exit status: 0 done, 1 outside the limits, 2 bad input, 3 instrument fault, 130 interrupted.
+    Exit status: 0 done, 1 outside the limits, 2 bad input, 3 instrument fault, 4 our own fault, 130 interrupted.
     """
 
 
@@ -63,10 +65,12 @@ def _stand_in(error: UnicodeError) -> tuple[str, int]:
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # importing pandas and scipy would otherwise set off hundreds of collections
     codecs.register_error("butlerlab", _stand_in)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="butlerlab")
+    sys.stdout, sys.stderr = Forgiving(sys.stdout), Forgiving(sys.stderr)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny, and idle threads spin beside a scan
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter(("\r" if sys.stderr.isatty() else "") + "warning: %(message)s"))
@@ -75,3 +79,5 @@ def main() -> None:
         app(prog_name="butlerlab")
     except KeyboardInterrupt:
         sys.exit(130)
+    finally:
+        gc.freeze()  # or Python would go through every object once more before it ends

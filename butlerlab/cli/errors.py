@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import os
 import sys
 from collections.abc import Callable
 from typing import ParamSpec
@@ -12,6 +13,7 @@ import typer
 from butlerlab import InputError, InstrumentError
 
 P = ParamSpec("P")
+_OUR_FAULT = 4
 
 
 def printable(text: str) -> str:
@@ -24,12 +26,27 @@ def guarded(command: Callable[P, None]) -> Callable[P, None]:
     def run(*args: P.args, **kwargs: P.kwargs) -> None:
         try:
             command(*args, **kwargs)
-        except BrokenPipeError:
+        except (typer.Exit, typer.Abort):
             raise
-        except (InputError, InstrumentError, OSError, KeyboardInterrupt) as error:
-            stopped = isinstance(error, KeyboardInterrupt)
-            lines = ["\nInterrupted." if stopped else f"error: {error}", *getattr(error, "__notes__", [])]
-            print(printable("\n".join(lines)), file=sys.stderr)
-            raise typer.Exit(130 if stopped else 3 if isinstance(error, InstrumentError) else 2) from None
+        except (Exception, KeyboardInterrupt) as error:
+            message, status = _told(error)
+            if status == _OUR_FAULT and os.environ.get("BUTLERLAB_TRACEBACK"):
+                raise
+            print(printable("\n".join([message, *getattr(error, "__notes__", [])])), file=sys.stderr)
+            raise typer.Exit(status) from None
 
     return run
+
+
+def _told(error: BaseException) -> tuple[str, int]:
+    if isinstance(error, KeyboardInterrupt):
+        return "\nInterrupted.", 130
+    if isinstance(error, InputError | InstrumentError | OSError):
+        return f"error: {error}", 3 if isinstance(error, InstrumentError) else 2
+    if isinstance(error, MemoryError):
+        return "error: there is not enough memory for this data. Close other programs, or split the file.", 2
+    return (
+        f"error: butlerlab met something that it did not foresee ({type(error).__name__}: {error}). This says nothing "
+        "about the unit. Set BUTLERLAB_TRACEBACK=1, run it again, and send us what it prints.",
+        _OUR_FAULT,
+    )

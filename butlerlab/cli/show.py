@@ -120,6 +120,9 @@ def inspection(result: Inspection) -> None:
     ]
     note = f"Referred to {ohms} ohms. A term that is not listed was not measured." * bool(ohms)
     header = ["Name", "Angles", "Peak (°)", "Peak (dB)", "Width (°)", "Side lobe (dB)"]
+    understood = result.columns.astype(str).to_numpy().tolist()
+    remedy = "If one is wrong, say what it is, like --columns 3=loss_db,4=skip."
+    _tables([TextTable("Columns", ["", "Heading", "First cell", "Understood as"], understood, 4, remedy)])
     _tables([TextTable("Values", ["Term", "dB", "Phase (°)"], values, note=note), TextTable("Patterns", header, beams)])
     _findings(result.findings)
 

@@ -55,7 +55,7 @@ def _wanted_deg(given: str | float | Sequence[float]) -> list[float]:
 
 
 def elevation_grid(bench: Bench, given: Elevations) -> tuple[float, ...]:
-    """In the order of travel: from the first one upwards, and then the rest downwards. By default the horizon."""
+    """In the order of travel: from the first one on, and then from the far end up to it. By default the horizon."""
     axis = bench.elevation
     if axis is None:
         if given is not None:
@@ -72,8 +72,11 @@ def elevation_grid(bench: Bench, given: Elevations) -> tuple[float, ...]:
                 f"its limits of {axis.min_deg:g}° to {axis.max_deg:g}°. "
                 "Scan less, or widen elevation.min_deg or max_deg."
             )
+    wanted_deg.sort(key=lambda own: axis.sign * axis.tilt_deg(own))  # in its direction, the axis needs no run-in
     first = int(np.abs(np.array(wanted_deg) - _FIRST_DEG).argmin())
-    return (*wanted_deg[first:], *wanted_deg[:first][::-1])
+    if first and (len(wanted_deg) - first) % 2:  # an odd ring would leave the table at its far end
+        first -= 1
+    return (*wanted_deg[first:], *wanted_deg[:first])
 
 
 def laps(axis: ElevationSettings | None, elevations_deg: Sequence[float], azimuths: int) -> list[list[float | None]]:
@@ -81,4 +84,10 @@ def laps(axis: ElevationSettings | None, elevations_deg: Sequence[float], azimut
     if axis is None or not elevations_deg:
         return [[None]]
     size = len(elevations_deg) if azimuths == 1 else _RINGS_IN_A_LAP if axis.zigzag and not axis.is_by_hand else 1
-    return [[*elevations_deg[start : start + size]] for start in range(0, len(elevations_deg), size)]
+    found: list[list[float | None]] = []
+    for place, elevation_deg in enumerate(elevations_deg):
+        goes_back = axis.sign * (axis.tilt_deg(elevation_deg) - axis.tilt_deg(elevations_deg[place - 1])) < 0
+        if not found or len(found[-1]) == size or goes_back:
+            found.append([])
+        found[-1].append(elevation_deg)
+    return found

@@ -20,7 +20,7 @@ from butlerlab.analysis.result import Analysis
 from butlerlab.model.errors import InputError
 from butlerlab.model.units import format_frequency
 from butlerlab.report import beam_plots, path_plots, sphere_plots, tables
-from butlerlab.report.style import render
+from butlerlab.report.style import render_for_page
 from butlerlab.report.tables import TextTable
 
 Plot = tuple[Callable[..., Any], dict[str, Any]]
@@ -136,7 +136,7 @@ def _page(result: Analysis | Comparison, sections: Sequence[Section], **top: Any
         pictures = []
         for plot, options in section.plots:
             try:
-                picture = render(plot, result, "svg", **options)
+                picture = render_for_page(plot, result, **options)
             except InputError:  # the data has nothing for this plot
                 continue
             pictures.append(((plot.__doc__ or "").split(".")[0], base64.b64encode(picture).decode()))

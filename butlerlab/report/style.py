@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import warnings
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -13,6 +14,7 @@ from matplotlib.lines import Line2D
 
 from butlerlab.analysis.result import Analysis
 from butlerlab.model.errors import InputError
+from butlerlab.report.fonts import make_readable
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999933")
@@ -54,7 +56,7 @@ def short(text: str, most: int = 22) -> str:
 def finish(ax: Any, title: str, simulated: bool, keys: Iterable[tuple[str, str, Any]] = ()) -> Axes:
     """Add the title, the mark, and a legend of (text, colour, line style). Text is never read as a formula."""
     is_polar = ax.name == "polar"
-    ax.set_title(title, loc="left", fontsize=10, parse_math=False, pad=22 if is_polar else 6)
+    make_readable(ax.set_title(title, loc="left", fontsize=10, parse_math=False, pad=22 if is_polar else 6))
     if simulated:
         ax.set_title("SIMULATED", loc="right", fontsize=8, color="#B00020", weight="bold", pad=22 if is_polar else 6)
     if handles := [Line2D([], [], color=c, linestyle=style, label=short(text)) for text, c, style in keys]:
@@ -70,6 +72,7 @@ def finish(ax: Any, title: str, simulated: bool, keys: Iterable[tuple[str, str, 
         )
         for text in legend.get_texts():
             text.set_parse_math(False)
+            make_readable(text)
     ax.tick_params(labelsize=8)
     for label in (ax.xaxis.label, ax.yaxis.label):
         label.set_fontsize(9)
@@ -89,3 +92,10 @@ def render(plot: Callable[..., Any], result: object, file_format: str, **options
     with mpl.rc_context({"pdf.fonttype": 42}):
         draw(plot, result, **options).savefig(buffer, format=file_format, dpi=170)
     return buffer.getvalue()
+
+
+def render_for_page(plot: Callable[..., Any], result: object, **options: Any) -> bytes:
+    """SVG whose text stays text."""
+    with mpl.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        return render(plot, result, "svg", **options)

@@ -82,9 +82,13 @@ def paths(result: Analysis) -> TextTable:
     design = result._detail.design
     cells = {}
     for row in result.paths.itertuples():
-        phase_deg = row.phase_deg if math.isnan(row.relative_deg) else row.relative_deg
-        error = f" ({number(row.error_deg, signed=True)})" if result.design else ""
-        parts = [] if math.isnan(phase_deg) else [f"{number(phase_deg)}°{error}"]
+        parts = []
+        if not math.isnan(row.relative_deg):
+            parts.append(
+                f"{number(row.relative_deg)}°" + (f" ({number(row.error_deg, signed=True)})" if result.design else "")
+            )
+        elif not math.isnan(row.phase_deg):
+            parts.append(f"{number(row.phase_deg)}° absolute")
         parts += [] if math.isnan(row.gain_db) else [f"{number(row.gain_db)} dB"]
         cells[row.port, row.antenna] = "\n".join(parts) or "not measured"
     rows = [[antenna, *(cells[port, antenna] for port in design.ports)] for antenna in design.antennas] if cells else []
@@ -318,8 +322,11 @@ def lot(comparison: Comparison) -> list[TextTable]:
                 for stat in ("min", "mean", "max", "std")
             ),
         ]
-        for s in comparison.spread.itertuples()
+        for s in comparison.spread.dropna(subset=["mean_gain_db", "mean_error_deg"], how="all").itertuples()
     ]
+    measured = comparison.paths.dropna(subset=["gain_db", "phase_deg"], how="all")
+    few = measured if not measured["unit"].duplicated().any() else measured.iloc[:0]
+    lone = [[p.unit, f"{p.port}-{p.antenna}", number(p.gain_db), number(p.phase_deg)] for p in few.itertuples()]
     odd = [
         [o.unit, f"{o.port}-{o.antenna}", o.quantity, number(o.value), number(o.median)]
         for o in comparison.outliers.itertuples()
@@ -334,6 +341,7 @@ def lot(comparison: Comparison) -> list[TextTable]:
         TextTable(
             "Not read", ["Unit", "Reason"], units.dropna(subset="error")[["unit", "error"]].to_numpy().tolist(), 2
         ),
+        TextTable("Paths", ["Unit", "Path", "Gain (dB)", "Phase (°)"], lone, 2),
         TextTable("Outliers", ["Unit", "Path", "Figure", "Value", "Median"], odd, 3),
         TextTable(
             "Spread", ["Path", "Gain min (dB)", "mean", "max", "std", "Error min (°)", "mean", "max", "std"], spread

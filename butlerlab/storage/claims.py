@@ -10,6 +10,7 @@ from pathlib import Path
 from butlerlab.model.data import Dataset, Pattern, Scan
 from butlerlab.model.errors import InputError
 from butlerlab.model.sphere import AZIMUTH, Sphere
+from butlerlab.storage.joining import with_phases
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,21 @@ class Claim:
         if isinstance(self.data, Sphere):
             return not self.is_stated, False, False
         return not self.is_stated, self.data.view.polarisation == "cross", self.data.view.plane != AZIMUTH
+
+
+def with_their_phases(claims: Sequence[Claim], phases: Sequence[Claim]) -> list[Claim]:
+    """A file of phases goes with the levels of the same name, or with the only ones on its grid."""
+    found = list(claims)
+    for phase in phases:
+        fitting = {place: both for place, own in enumerate(found) if (both := with_phases(own.data, phase.data))}
+        places = [place for place in fitting if found[place].label == phase.label] or [*fitting]
+        if len(places) != 1:
+            raise InputError(
+                f"{phase.file} holds phases alone. Give the file of their levels too, and name both alike."
+            )
+        own = found[places[0]]
+        found[places[0]] = replace(own, file=f"{own.file} + {phase.file}", data=fitting[places[0]])
+    return found
 
 
 def _with(scan: Scan | None, label: str, data: Pattern | Sphere) -> Scan:

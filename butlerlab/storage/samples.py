@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from butlerlab.model.bench import MAX_ANGLES, MAX_POINTS
 from butlerlab.model.data import Pattern, Seam
 from butlerlab.model.errors import InputError
 from butlerlab.model.sphere import Plane, Quantity, Sphere, View
-from butlerlab.model.units import UNKNOWN, Complexes, Floats, azimuth_deg, db
+from butlerlab.model.units import UNKNOWN, Complexes, Floats, azimuth_deg, db, wrap_deg
 
 _MOST_VALUES = 100_000_000
 
@@ -31,31 +32,54 @@ class Samples:
     @classmethod
     def joined(cls, parts: Sequence[Samples]) -> Samples:
         """A polarisation that a part lacks is unknown there."""
+        if len(parts) == 1:
+            return parts[0]
         names = dict.fromkeys(name for part in parts for name in part.fields)
         fields = {
-            name: np.concatenate([part.fields.get(name, np.full(len(part.theta_deg), UNKNOWN)) for part in parts])
+            name: np.concatenate(
+                [part.fields.get(name, np.broadcast_to(UNKNOWN, len(part.theta_deg))) for part in parts]
+            )
             for name in names
         }
         theta_deg, phi_deg, frequency_hz = (
-            np.concatenate([getattr(part, axis) for part in parts]) for axis in ("theta_deg", "phi_deg", "frequency_hz")
+            _end_to_end([getattr(part, axis) for part in parts]) for axis in ("theta_deg", "phi_deg", "frequency_hz")
         )
         has_phase = all(part.has_phase for part in parts)
         return cls(theta_deg, phi_deg, frequency_hz, fields, has_phase, parts[0].quantity, parts[0].is_computed)
 
 
-def _placed(name: str, places: np.ndarray, values: Complexes, size: int) -> tuple[Complexes, Floats]:
-    """Of two readings of one place the first is kept. Also returns how far each reading is from that, in dB."""
-    field, rows = np.full(size, UNKNOWN), np.flatnonzero(~np.isnan(values))
-    if not len(rows):
+def _end_to_end(parts: Sequence[Floats]) -> Floats:
+    """One value throughout takes no memory."""
+    if all(len(part) and (part == parts[0][0]).all() for part in parts):
+        return np.broadcast_to(parts[0][0], sum(map(len, parts)))
+    return np.concatenate(parts)
+
+
+def _distinct(values: Floats, tidied: Callable[[Floats], Floats] = np.asarray) -> tuple[Floats, np.ndarray]:
+    """The different values, once tidied, in rising order; and which of them each one is. It sorts only those."""
+    codes, found = pd.factorize(values, use_na_sentinel=False)
+    axis, places = np.unique(tidied(found), return_inverse=True)
+    return axis, places.astype(np.int32)[codes]
+
+
+def _placed(name: str, places: np.ndarray, values: Complexes, size: int) -> tuple[Complexes, np.ndarray, Floats]:
+    """Of two readings of one place the first is kept. Also returns the later ones' places, and their change in dB."""
+    if not (present := ~np.isnan(values)).all():
+        places, values = places[present], values[present]
+    if not len(values):
         raise InputError(f"{name} has no values. Remove the empty column or file.")
-    filled, firsts = np.unique(places[rows], return_index=True)
-    field[filled] = values[rows[firsts]]
-    change_db = np.nan_to_num(np.abs(db(values) - db(field[places])))
-    if len(rows) > 1.5 * len(filled) and np.count_nonzero(change_db > 0.01) > 0.2 * len(filled):
+    rows, firsts = np.arange(len(values), dtype=np.int32), np.full(size, len(values), dtype=np.int32)
+    np.minimum.at(firsts, places, rows)
+    later = np.flatnonzero(firsts[places] != rows)
+    field = values.take(firsts, mode="clip")
+    field[firsts == len(values)] = UNKNOWN
+    change_db, filled = np.abs(db(values[later]) - db(field[places[later]])), len(values) - len(later)
+    if len(later) > 0.5 * filled and np.count_nonzero(change_db > 0.01) > 0.2 * filled:
         raise InputError(
-            f"{name} has several values for most angles. Add a column named beam or frequency, or split the file."
+            f"{name} has several values for most angles. Say which column tells them apart, like --columns 1=beam or "
+            "2=frequency_ghz; or split the file."
         )
-    return field, change_db
+    return field, places[later], change_db
 
 
 def _require_size(name: str, angles: int, frequencies: int, values: int) -> None:
@@ -67,37 +91,52 @@ def _require_size(name: str, angles: int, frequencies: int, values: int) -> None
 
 
 def build_pattern(name: str, angle_deg: Floats, frequency_hz: Floats, values: Complexes, has_phase: bool) -> Pattern:
-    present = ~np.isnan(values)
-    azimuths, row = np.unique(azimuth_deg(angle_deg[present]), return_inverse=True)
-    axis, column = np.unique(frequency_hz[present], return_inverse=True)
+    if not (present := ~np.isnan(values)).all():
+        angle_deg, frequency_hz, values = angle_deg[present], frequency_hz[present], values[present]
+    (azimuths, row), (axis, column) = _distinct(angle_deg, azimuth_deg), _distinct(frequency_hz)
     _require_size(name, len(azimuths), len(axis), len(azimuths) * len(axis))
-    field, change_db = _placed(name, row * len(axis) + column, values[present], len(azimuths) * len(axis))
+    field, again, change_db = _placed(name, row * len(axis) + column, values, len(azimuths) * len(axis))
     worst_db = np.zeros(len(axis))
-    np.maximum.at(worst_db, column, change_db)
-    seam = Seam(name, float(azimuths[row[change_db.argmax()]]), worst_db) if change_db.any() else None
+    np.maximum.at(worst_db, again % len(axis), change_db)
+    seam = Seam(name, float(azimuths[again[change_db.argmax()] // len(axis)]), worst_db) if change_db.any() else None
     return Pattern(azimuths, axis, field.reshape(len(azimuths), -1), has_phase, seam=seam)
 
 
+def _from_pole_deg(angle_deg: Floats) -> Floats:
+    return azimuth_deg(np.abs(wrap_deg(angle_deg)))
+
+
+def _cut(name: str, samples: Samples) -> Pattern | None:
+    """If it is one polarisation in one plane."""
+    if len(samples.fields) > 1:
+        return None
+    ((polarisation, values),) = samples.fields.items()
+    along_deg, phis = (np.unique(azimuth_deg(pd.unique(own))) for own in (samples.theta_deg, samples.phi_deg))
+    if len(np.unique(_from_pole_deg(along_deg))) == 1:
+        plane, angle_deg = Plane("theta", float(_from_pole_deg(along_deg)[0])), samples.phi_deg
+        if along_deg[-1] > 180:
+            is_beyond = azimuth_deg(samples.theta_deg) > 180
+            angle_deg = angle_deg + 180 * is_beyond
+    elif len(np.unique(azimuth_deg(2 * phis))) == 1:
+        plane, is_opposite = Plane("phi", float(phis[0])), _distinct(samples.phi_deg, azimuth_deg)[1] > 0
+        angle_deg = np.where(is_opposite, -samples.theta_deg, samples.theta_deg)
+        if polarisation in ("theta", "phi"):
+            values = np.where(is_opposite, -values, values)
+    else:
+        return None
+    pattern = build_pattern(
+        name, angle_deg, samples.frequency_hz, values, samples.has_phase and polarisation != "total"
+    )
+    return replace(pattern, view=View(plane, polarisation, samples.quantity, samples.is_computed))
+
+
 def gather(name: str, samples: Samples) -> Pattern | Sphere:
-    """A cut, if it is one polarisation in one plane."""
-    along_deg = azimuth_deg(samples.theta_deg)
-    is_beyond = along_deg > 180
-    theta_deg = azimuth_deg(np.where(is_beyond, 360 - along_deg, along_deg))
-    phi_deg = azimuth_deg(samples.phi_deg + 180 * is_beyond)
-    thetas, row = np.unique(theta_deg, return_inverse=True)
-    phis, column = np.unique(phi_deg, return_inverse=True)
-    is_polar = len(thetas) > 1 and len(np.unique(azimuth_deg(2 * phis))) == 1
-    if len(samples.fields) == 1 and (is_polar or len(thetas) == 1):
-        ((polarisation, values),) = samples.fields.items()
-        side_deg = float(azimuth_deg(samples.phi_deg).min())
-        plane = Plane("phi", side_deg) if is_polar else Plane("theta", float(thetas[0]))
-        angle_deg = np.where(phi_deg == side_deg, theta_deg, -theta_deg) if is_polar else phi_deg
-        if is_polar and polarisation in ("theta", "phi"):
-            values = np.where(azimuth_deg(samples.phi_deg) == side_deg, values, -values)
-        has_phase = samples.has_phase and polarisation != "total"
-        pattern = build_pattern(name, angle_deg, samples.frequency_hz, values, has_phase)
-        return replace(pattern, view=View(plane, polarisation, samples.quantity, samples.is_computed))
-    axis, layer = np.unique(samples.frequency_hz, return_inverse=True)
+    if cut := _cut(name, samples):
+        return cut
+    is_beyond = azimuth_deg(samples.theta_deg) > 180
+    thetas, row = _distinct(samples.theta_deg, _from_pole_deg)
+    phis, column = _distinct(samples.phi_deg + 180 * is_beyond, azimuth_deg)
+    axis, layer = _distinct(samples.frequency_hz)
     shape = len(thetas), len(phis), len(axis)
     _require_size(name, max(shape[:2]), len(axis), int(np.prod(shape)))
     places, fields = np.ravel_multi_index((row, column, layer), shape), {}

@@ -16,18 +16,24 @@ from butlerlab.model.data import Connection, Dataset, Finding, PathSet, Pattern,
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError, OtherLabels
 from butlerlab.model.sphere import Sphere
-from butlerlab.storage import names
-from butlerlab.storage.claims import Claim, settle
-from butlerlab.storage.files import Content, Unrecognised, read_file
+from butlerlab.storage import joining, names
+from butlerlab.storage.claims import Claim, settle, with_their_phases
+from butlerlab.storage.content import Content
+from butlerlab.storage.files import Unrecognised, read_file
 from butlerlab.storage.formats.signatures import SUFFIXES
 from butlerlab.storage.formats.touchstone import is_touchstone
 from butlerlab.storage.run.journal import MANIFEST
 from butlerlab.storage.run.reader import add_run
 from butlerlab.storage.samples import build_pattern
+from butlerlab.storage.tables.columns import Stated
 
 MAX_FILES = 200_000
 _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".prn", ".xlsx", *SUFFIXES}
 _ASSIGN = "Say what each file is, like --assign {}=P1:Ant1 (or =thru, or =skip)."
+
+
+class Unnamed(OtherLabels):
+    """Nothing says which path a sweep is."""
 
 
 def find_sources(path: Path) -> tuple[list[Path], dict[str, Path]]:
@@ -37,8 +43,10 @@ def find_sources(path: Path) -> tuple[list[Path], dict[str, Path]]:
     runs, files = [], {}
     for folder, children, entries in os.walk(path):
         children[:] = [] if MANIFEST in entries else sorted(name for name in children if name[0] not in "._")
-        runs += [Path(folder)] * (MANIFEST in entries)
-        for file in (Path(folder, name) for name in sorted(entries) if MANIFEST not in entries):
+        if MANIFEST in entries:
+            runs.append(Path(folder))
+            continue
+        for file in (Path(folder, name) for name in sorted(entries)):
             is_data = is_touchstone(file) or file.suffix.lower() in _SUFFIXES
             if is_data and not re.match(r"(?i)[.~]|licen[sc]e|readme", file.name):
                 files[file.relative_to(path).as_posix()] = file
@@ -49,6 +57,11 @@ def find_sources(path: Path) -> tuple[list[Path], dict[str, Path]]:
     return runs, {} if runs else files
 
 
+def keys_of(name: str) -> tuple[str, ...]:
+    """By which --assign can name a file."""
+    return name.lower(), Path(name).name.lower(), Path(name).stem.lower()
+
+
 def _ports_used(sweep: Sweep) -> int:
     return int((sweep.known | sweep.known.T).any(axis=0).sum())
 
@@ -56,7 +69,9 @@ def _ports_used(sweep: Sweep) -> int:
 def _two_port(name: str, sweep: Sweep) -> Sweep:
     """The ports that a file really measured, such that its only transmission is S21."""
     used = [int(port) for port in np.flatnonzero((sweep.known | sweep.known.T).any(axis=0))]
-    if not 0 < len(used) <= 2:
+    if not used:
+        raise InputError(f"{name} holds no S-parameter. `butlerlab inspect` shows how it was understood.")
+    if len(used) > 2:
         raise InputError(f"{name} must hold one path, but has data on {len(used)} ports.")
     backwards = len(used) == 2 and not sweep.known[used[1], used[0]] and sweep.known[used[0], used[1]]
     return sweep.part(used[::-1] if backwards else used)
@@ -83,7 +98,9 @@ def _both_ways(first: Connection, name: str, sweep: Sweep, design: Design) -> li
 class Collector:
     """Adds sources to `dataset` one by one. Loose sweeps are assigned by their names in `finish`."""
 
-    def __init__(self, dataset: Dataset, assign: Mapping[str, str], ignored: Collection[Path] = ()) -> None:
+    def __init__(
+        self, dataset: Dataset, assign: Mapping[str, str], ignored: Collection[Path] = (), columns: Stated | None = None
+    ) -> None:
         """`ignored` are a calibration's own files, which may lie among the unit's."""
         self._ignored = {file.resolve() for file in ignored}
         self.dataset, self._design = dataset, dataset.design
@@ -91,6 +108,10 @@ class Collector:
         self._unused = set(self._assign)
         self._loose: dict[str, Sweep] = {}
         self._claims: list[Claim] = []
+        self._phases: list[Claim] = []
+        self._columns = columns
+        self._sets: list[tuple[str, tuple[Connection, ...]]] = []
+        """The whole matrices and path tables so far, each with its file."""
 
     def add_path(self, path: Path) -> None:
         runs, files = find_sources(path)
@@ -105,18 +126,14 @@ class Collector:
         for name, file in files.items():
             try:
                 if self._meaning(name).lower() != "skip":
-                    contents[name] = read_file(file, self._design)
+                    contents[name] = read_file(file, self._design, self._columns)
             except Unrecognised:
                 if not path.is_dir():
                     raise
                 self.dataset.notes.append(Finding("file-skipped", f"{name} holds no measurement, and was left out."))
-        whole = [name for name, content in contents.items() if self._is_whole(content.sweep)]
+        whole = [name for name, content in contents.items() if self._is_whole(name, content.sweep)]
         tables = [name for name, content in contents.items() if content.paths]
-        if len(whole or tables) > 1:
-            raise InputError(
-                f"{path} holds several whole units ({', '.join((whole or tables)[:3])}). "
-                "Name one of them, or give them to `butlerlab compare`."
-            )
+        before = len(self._sets)
         for name, content in contents.items():
             if self._is_angle_folder(path, content):
                 self.add_content(f"{path.parent.name}/{name}", content)
@@ -124,12 +141,22 @@ class Collector:
                 self.dataset.assignment[name] = f"left out, in favour of {whole[0]}"
             else:
                 self.add_content(name if name not in self._loose else str(files[name]), content)
+        if len(units := [name for name, _ in self._sets[before:]]) > 1:
+            raise InputError(
+                f"{path} holds several whole units ({', '.join(units[:3])}). "
+                "Name one of them, or give them to `butlerlab compare`."
+            )
         if path.is_dir():
             self._assign_loose(path.resolve().name)
 
     def _is_angle_folder(self, path: Path, content: Content) -> bool:
         """A sweep that is named by itself, and whose own name says nothing, is known by its folder's."""
-        if path.is_dir() or content.sweep is None or self._is_whole(content.sweep) or self._meaning(path.name):
+        if (
+            path.is_dir()
+            or content.sweep is None
+            or self._is_whole(path.name, content.sweep)
+            or self._meaning(path.name)
+        ):
             return False
         is_named = names.has_angle(path.stem) or names.path_in(path.stem, self._design) or "thru" in path.stem.lower()
         return not is_named and bool(re.search(r"\d", path.parent.name)) and path.stem.isdigit()
@@ -137,41 +164,57 @@ class Collector:
     def add_content(self, name: str, content: Content) -> None:
         self.dataset.notes += content.notes
         self.dataset.simulated |= content.simulated
-        if content.sweep is not None and self._is_whole(content.sweep):
-            self.dataset.paths.append(PathSet((Connection(name, self._design.labels, content.sweep),)))
-            self.dataset.assignment[name] = "ports " + ", ".join(self._design.labels)
+        labels = self._design.labels
+        if content.sweep is not None and self._is_whole(name, content.sweep):
+            self._add_set(name, (Connection(name, labels, joining.padded(content.sweep, len(labels))),))
+            self.dataset.assignment[name] = "ports " + ", ".join(labels[: len(content.sweep.z0)])
         elif content.sweep is not None:
             self._loose[name] = content.sweep
         elif content.paths:
-            self.dataset.paths.append(PathSet(tuple(content.paths)))
-        for title, pattern in content.patterns.items():
-            self._add_pattern(name, title, pattern)
+            self._add_set(name, tuple(content.paths))
+        self._claims += [self._claim(name, title, pattern) for title, pattern in content.patterns.items()]
+        self._phases += [self._claim(name, title, pattern) for title, pattern in content.phases.items()]
+
+    def _add_set(self, name: str, connections: tuple[Connection, ...]) -> None:
+        """It completes one that is there, or else it is another measurement."""
+        for place, (other, earlier) in enumerate(self._sets):
+            if both := joining.joined_paths(earlier, connections):
+                self._sets[place] = other, both
+                return
+        self._sets.append((name, connections))
 
     def finish(self) -> Dataset:
         self._assign_loose("pattern")
-        settle(self.dataset, self._claims)
+        self.dataset.paths += [PathSet(connections) for _, connections in self._sets]
+        settle(self.dataset, with_their_phases(self._claims, self._phases))
         if self._unused:
             raise InputError(f"--assign names {min(self._unused)}, which is not among the files. Check its spelling.")
         return self.dataset
 
-    def _is_whole(self, sweep: Sweep | None) -> bool:
+    def _is_whole(self, name: str, sweep: Sweep | None) -> bool:
+        """Its ports are numbered as the design's are, though it may hold only some of their terms."""
+        if sweep is None or (_ports_used(sweep) < 3 and len(sweep.z0) > 2 and self._is_named(name)):
+            return False
         size = len(self._design.labels)
-        return sweep is not None and len(sweep.known) == size and _ports_used(sweep) >= min(3, size)
+        return (len(sweep.z0) == size and _ports_used(sweep) >= min(3, size)) or joining.is_part_of(sweep, self._design)
+
+    def _is_named(self, name: str) -> bool:
+        return bool(self._meaning(name) or self._path_of(name))
 
     def _meaning(self, name: str) -> str:
-        for key in (name.lower(), Path(name).name.lower(), Path(name).stem.lower()):
-            if key in self._assign:
-                self._unused.discard(key)
-                return self._assign[key]
-        return ""
+        key = next((key for key in keys_of(name) if key in self._assign), "")
+        self._unused.discard(key)
+        return self._assign.get(key, "")
 
-    def _add_pattern(self, name: str, title: str, pattern: Pattern | Sphere) -> None:
+    def _claim(self, name: str, title: str, pattern: Pattern | Sphere) -> Claim:
         stated = self._meaning(name)
         spelt = names.labels_in(stated or title, self._design)
         label = spelt[0] if len(spelt) == 1 else names.resolve_label(title, self._design, self._design.ports) or title
+        if not stated and re.search(r"\s[-+]\d", title):  # "Beam -1" is a direction, and no port
+            label = title
         if isinstance(pattern, Pattern) and not (stated or pattern.view.polarisation) and names.says_cross_polar(title):
             pattern = replace(pattern, view=replace(pattern.view, polarisation="cross"))
-        self._claims.append(Claim(name, title, label, pattern, bool(stated)))
+        return Claim(name, title, label, pattern, bool(stated))
 
     def _assign_loose(self, title: str) -> None:
         loose, self._loose = self._loose, {}
@@ -210,12 +253,16 @@ class Collector:
                 raise OtherLabels(
                     f"{name} has {count} ports, and design {design.name} has {len(design.labels)}. "
                     f"{remedy}, or look at the file with `butlerlab inspect`.",
-                    len(loose[name].known),
+                    len(loose[name].known) if loose[name].known.all() else None,
                 )
             path, sweep = self._path_of(name), _two_port(name, loose[name])
             if path is None or (path[0] == path[1]) != (count == 1):
-                raise OtherLabels(f"the name {name} does not tell which path it is. {_ASSIGN.format(name)}")
+                raise Unnamed(f"the name {name} does not tell which path it is. {_ASSIGN.format(name)}")
             ports = path[:count]
+            if ports in connections and (both := joining.joined(connections[ports].sweep, sweep)):
+                connections[ports] = replace(connections[ports], sweep=both)
+                self.dataset.assignment[name] = " -> ".join(ports)
+                continue
             if ports in connections and (pair := _both_ways(connections[ports], name, sweep, design)):
                 del connections[ports]
                 for connection in pair:
@@ -258,4 +305,5 @@ class Collector:
             )
             if any(len(sweep.s) != len(pattern.frequency_hz) for _, sweep in members):
                 raise InputError(f"the sweeps of {label} are on different frequencies. Keep one set in each folder.")
-            self._add_pattern(f"{len(members)} files, {members[0][0]:g}° to {members[-1][0]:g}°", label, pattern)
+            files_are = f"{len(members)} files, {members[0][0]:g}° to {members[-1][0]:g}°"
+            self._claims.append(self._claim(files_are, label, pattern))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import contextlib
+import locale
 import os
 import re
 import time
@@ -12,13 +13,15 @@ from pathlib import Path
 from butlerlab.model.errors import InputError
 
 MAX_FILE_BYTES = 256 << 20
+_SNIFFED = 1 << 20
+_ASIAN = ("cp936", "cp932", "cp949", "cp950")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u200b": None, "\ufeff": None})
+_TYPOGRAPHY = {"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": ""}
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
@@ -36,7 +39,7 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
 
 
 def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
-    """UTF-8, UTF-16 and UTF-32 are recognised; anything else is taken as Windows-1252. Lines end in LF."""
+    """UTF-8, UTF-16 and UTF-32 are recognised; the code page of anything else is detected. Lines end in LF."""
     data = read_bytes(path, limit)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
     head = data[:400]
@@ -45,16 +48,31 @@ def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        text = data.removeprefix(codecs.BOM_UTF8).decode(_code_page(data), errors="replace")
     text = text.rstrip("\x00\x1a")
-    if re.search(r"[\x00-\x08\x0e-\x1f]", text):
+    del data
+    if re.search(r"[\x00-\x08\x0e-\x1f]", text[:_SNIFFED]) or "\x00" in text:
         raise InputError(f"{path} is not a text file. Export it again as Touchstone or CSV.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
+def _code_page(data: bytes) -> str:
+    """From the words that are not ASCII. A word or two fit several, so this PC's own goes first if it is Asian."""
+    import chardet
+
+    words = b" ".join(word for word in re.split(rb"[\t\r\n,;]", data[:_SNIFFED]) if not word.isascii())[:4096]
+    if not re.search(rb"[\x80-\xff]{2}|[\x81-\x8f]", words):
+        return "cp1252"
+    if (own := locale.getencoding().lower()) in _ASIAN and "\ufffd" not in words.decode(own, errors="replace"):
+        return own
+    return chardet.detect(words, include_encodings=["cp1252", "cp1251", "gb18030", *_ASIAN[1:]])["encoding"] or "cp1252"
+
+
 def plain(text: str) -> str:
     """Undo what word processors do to minus signs and spaces."""
-    return text if text.isascii() else text.translate(_TYPOGRAPHY)
+    for odd, usual in () if text.isascii() else _TYPOGRAPHY.items():
+        text = text.replace(odd, usual)
+    return text
 
 
 def write_file(path: Path, content: str | bytes) -> None:
@@ -75,6 +93,21 @@ def write_file(path: Path, content: str | bytes) -> None:
         with contextlib.suppress(OSError):
             draft.unlink()
         raise write_error(path, error) from None
+
+
+def require_ours(path: Path, mark: bytes, what: str) -> None:
+    """Refuse to change a file unless it is empty, or has this mark near one of its ends."""
+    try:
+        if not path.is_file() or not (size := path.stat().st_size):
+            return
+        with path.open("rb") as file:
+            ends = file.read(_SNIFFED)
+            file.seek(max(size - _SNIFFED, 0))
+            ends += file.read()
+    except OSError as error:
+        raise write_error(path, error) from None
+    if not re.search(mark, ends):
+        raise InputError(f"{path} exists, and is no {what} that butlerlab wrote. It was left alone: name another file.")
 
 
 def make_folder(path: Path) -> Path:

@@ -1,15 +1,19 @@
 """Opening, scaling and gating, on simulated data. It takes about 3 minutes.
 
-Usage: python -m tests.benchmarks.data [runs] [spheres]
+Usage: python -m tests.benchmarks.data [runs] [spheres] [tables]
 """
 
+import itertools
+import os
 import shutil
+import subprocess
 import sys
 import tempfile
 import tracemalloc
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import skrf
 
 import butlerlab as bl
@@ -54,6 +58,53 @@ def spheres():
             yield from growth(f"directions in {name}", *(partial(bl.analyze, own, frequency=2.4e9) for own in files))
 
 
+def cost(*command):
+    """The CPU time in seconds and the peak memory in MB of a process of its own; the better of two runs."""
+    found = []
+    for _ in range(2):
+        process = subprocess.Popen([sys.executable, *map(str, command)], stdout=subprocess.DEVNULL)
+        _, status, used = os.wait4(process.pid, 0)
+        assert status == 0
+        found.append((used.ru_utime + used.ru_stime, used.ru_maxrss / 1000))
+    return min(found)
+
+
+def write_cut(file, beams, is_wide=False):
+    """3,601 angles by 401 frequencies."""
+    hertz = 5_000_000_000 + 2_500_000 * np.arange(401)
+    tails = [f",{own},%s,{(180 - 360 * own * 7e-9) % 360 - 180:.1f}\n" for own in hertz]
+    with file.open("w", encoding="ascii") as out:
+        names = ",".join(f"{own / 1e9:g}GHz" for own in hertz) if is_wide else "frequency_hz,gain_db,phase_deg"
+        out.write(f"{'beam,' if beams[0] else ''}angle_deg,{names}\n")
+        for beam, angle_deg in itertools.product(beams, np.arange(3601) / 10):
+            level = f"{20 * np.log10(np.cos(np.radians(angle_deg - 225) / 2) ** 4 + 0.01) - 40:.2f}"
+            start = f"{beam},{angle_deg}".lstrip(",")
+            out.write(start + f",{level}" * 401 + "\n" if is_wide else "".join(start + tail % level for tail in tails))
+
+
+def tables():
+    """Not on Windows, which has no wait4."""
+    with tempfile.TemporaryDirectory() as folder:
+        file, analyze = Path(folder, "cut.csv"), ("-m", "butlerlab", "analyze")
+        for name in ("long", "wide"):
+            write_cut(file, [""], name == "wide")
+            size_mb, (ours_s, peak_mb) = file.stat().st_size / 1e6, cost(*analyze, file)
+            theirs_s, _ = cost("-c", "import pandas, sys; pandas.read_csv(sys.argv[1])", file)
+            detail = f"{size_mb:.0f} MB; {ours_s:.2f} s against {theirs_s:.2f} s"
+            yield show(f"a {name} cut: CPU time / pandas.read_csv", ours_s / theirs_s, at_most=4, detail=detail)
+            yield show("  peak memory (MB)", peak_mb, at_most=round(200 + 6 * size_mb))
+        write_cut(file, ["P1", "P2", "P3", "P4", "Other"])
+        yield show(
+            f"a cut of {file.stat().st_size / 1e6:.0f} MB: peak memory (MB)", cost(*analyze, file)[1], at_most=3000
+        )
+        hertz, file = np.linspace(5e9, 6e9, 200_001), Path(folder, "P1_Ant1.s2p")
+        noise = np.random.default_rng(1).normal(0, 0.01, (8, len(hertz)))
+        rows = noise.T + np.outer(np.ones(len(hertz)), [-25, 0, -6.5, 0, -6.5, 0, -25, 0])
+        rows[:, 3] = rows[:, 5] = (-360 * hertz * 2e-9 + 180) % 360 - 180 + noise[3]
+        np.savetxt(file, np.column_stack([hertz, rows]), ["%d"] + ["%.3f"] * 8, header="Hz S DB R 50")
+        yield show("a .s2p of 200,001 points: peak memory (MB)", cost(*analyze, file)[1], at_most=400)
+
+
 def runs():
     with served() as (bench, folder):
         run, fine = (bl.measure_pattern(bench, folder / f"{step}", step_deg=step, **QUIET) for step in (1, 0.1))
@@ -91,5 +142,5 @@ def runs():
 
 
 if __name__ == "__main__":
-    results = [met for name in sys.argv[1:] or ("runs", "spheres") for met in globals()[name]()]
+    results = [met for name in sys.argv[1:] or ("runs", "spheres", "tables") for met in globals()[name]()]
     sys.exit(not all(results))

@@ -123,7 +123,7 @@ def test_a_slip_of_the_second_axis_costs_only_the_laps_after_it(tmp_path):
         measure, slipped = sim.world.measure, []
 
         def slipping(*what):
-            if sim.world.tilt.counter_deg == -50 and not slipped:
+            if round(sim.world.tilt.counter_deg) == -10 and not slipped:
                 slipped.append(sim.world.tilt.slip(-12))
             return measure(*what)
 
@@ -151,7 +151,7 @@ def test_from_the_command_line(tmp_path, monkeypatch):
     assert f"{4 * 2 * 37 * 72} sweeps, in 2 connections" in planned and "from -90° to 90°" in planned
     cut = cli("measure", "pattern", "--elevation", "-60:60:15", "--start", 45, "--stop", 45, "--out", "run")
     assert cut.exit_code == 0 and "phi=45" in cut.output
-    assert "elevation 30°" not in (watched := cli("watch", "run").output) and "elevation -60°" in watched
+    assert "elevation 0°" in cli("watch", "run").output
     for wrong in (["--elevation", "0:100:5"], ["--elevation", "a"], ["--pol", "left"]):
         assert cli("measure", "pattern", *wrong, "--dry-run").exit_code == 2
 

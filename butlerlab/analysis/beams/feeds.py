@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares, linear_sum_assignment
+import scipy
 
 from butlerlab.analysis.beams.stages import series_for
 from butlerlab.analysis.correct.mount import path_phase
@@ -82,7 +82,8 @@ def _aligned(
 
     unmoved = np.zeros(3)
     best = min(
-        (least_squares(left, [0, *1000 * start], max_nfev=15).x for start in starts_m), key=lambda by: rms(left(by))
+        (scipy.optimize.least_squares(left, [0, *1000 * start], max_nfev=15).x for start in starts_m),
+        key=lambda by: rms(left(by)),
     )
     best = best if rms(left(best)) < _CLEARLY * rms(left(unmoved)) else unmoved
     return moved(best), float(best[0])
@@ -97,7 +98,7 @@ def _jumpers(found: Complexes, weights: Complexes) -> tuple[Complexes, float]:
 def _crossings(found: Complexes, weights: Complexes) -> list[tuple[int, ...]]:
     """Every exchange of two, and whatever order the beams suggest if they share one reference."""
     count = weights.shape[1]
-    orders = [tuple(linear_sum_assignment(-np.abs(np.linalg.pinv(weights) @ found))[1].tolist())]
+    orders = [tuple(scipy.optimize.linear_sum_assignment(-np.abs(np.linalg.pinv(weights) @ found))[1].tolist())]
     for one, other in itertools.combinations(range(count), 2):
         orders.append(tuple({one: other, other: one}.get(place, place) for place in range(count)))
     return orders

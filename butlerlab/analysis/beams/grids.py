@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.interpolate import RegularGridInterpolator
+import scipy
 
 from butlerlab.model.sphere import Plane, Sphere
 from butlerlab.model.units import Complexes, Floats, azimuth_deg, db, wrap_deg
@@ -81,7 +81,7 @@ def level_at(sphere: Sphere, field: Complexes, theta_deg: Floats, phi_deg: Float
     level_db, phis = db(field), sphere.phi_deg
     level_db = np.maximum(level_db, np.nanmax(level_db) - 100)
     gaps = np.diff(phis, append=phis[0] + 360)
-    between = RegularGridInterpolator(
+    between = scipy.interpolate.RegularGridInterpolator(
         (sphere.theta_deg, np.append(phis, phis[0] + 360)),
         np.concatenate([level_db, level_db[:, :1]], axis=1),
         bounds_error=False,

@@ -11,6 +11,7 @@ import numpy as np
 
 from butlerlab.analysis.correct.noise import noise_rms
 from butlerlab.analysis.correct.thru import Thru
+from butlerlab.analysis.matrix.thinning import thinned
 from butlerlab.model.bench import UncertaintySettings
 from butlerlab.model.data import MATRIX_FIGURES, Connection, Finding, Matrix, PathSet, Sweep
 from butlerlab.model.design import Design
@@ -226,12 +227,21 @@ def _average(design: Design, repeats: Sequence[Matrix], notes: list[Finding]) ->
 
 
 def assemble(
-    design: Design, sets: Sequence[PathSet], stated: UncertaintySettings, notes: list[Finding]
+    design: Design,
+    sets: Sequence[PathSet],
+    stated: UncertaintySettings,
+    notes: list[Finding],
+    needed_hz: Sequence[float] | None = (),
 ) -> Matrix | None:
+    """Very long sweeps are thinned, around the frequencies that are needed; with None they are not."""
     connections = [connection for paths in sets for connection in paths.connections]
     if not connections:
         return None
     axis = _common_axis(connections, notes)
+    if needed_hz is not None and len(fewer := thinned(axis, connections, len(design.labels), needed_hz)) < len(axis):
+        message = f"Of {len(axis)} frequencies, {len(fewer)} were analysed, with the highest and lowest of every term."
+        notes.append(Finding("thinned", message, "info"))
+        axis = fewer
     _duplicates([c for c in connections if c.sweep.known.sum() > 1 or "(" not in c.name], notes)
     repeats = [_one_set(design, paths, axis, stated, notes) for paths in sets if paths.connections]
     matrix = repeats[0] if len(repeats) == 1 else _average(design, repeats, notes)

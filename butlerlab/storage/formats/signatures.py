@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from butlerlab.model.data import Finding
-from butlerlab.storage.formats import cst_ffs, feko_ffe, grasp_cut, hfss_ffd, msi, nec, ranges
-from butlerlab.storage.formats.lines import Patterns, Text
+from butlerlab.storage.content import Content
+from butlerlab.storage.formats import citi, cst_ffs, feko_ffe, grasp_cut, hfss_ffd, mdif, msi, nec, ranges
+from butlerlab.storage.formats.lines import Text
 
-SUFFIXES = {".ffs", ".ffd", ".ffe", ".out", ".cut", ".msi", ".pln"}
+SUFFIXES = {".ffs", ".ffd", ".ffe", ".out", ".cut", ".msi", ".pln", ".cti", ".citi", ".mdf", ".mdif"}
 """In a folder, files with these names are looked at too."""
 _HEAD = 20_000
-_READERS = (
+_FAR_FIELDS = (
     (cst_ffs.SIGNATURE, cst_ffs.read),
     (feko_ffe.SIGNATURE, feko_ffe.read),
     (nec.SIGNATURE, nec.read),
@@ -24,10 +24,21 @@ _READERS = (
 )
 
 
-def read_far_field(path: Path, content: str, notes: list[Finding]) -> Patterns | None:
+_NETWORKS = ((citi.SIGNATURE, citi.read), (mdif.SIGNATURE, mdif.read))
+
+
+def read_signed(path: Path, content: str) -> Content | None:
     """None if it has no signature."""
-    for signature, reader in _READERS:
-        if signature.search(content[:_HEAD]):
-            rows = [(number, line) for number, raw in enumerate(content.split("\n"), 1) if (line := raw.strip())]
-            return reader(Text(str(path), path.stem, rows, notes))
+
+    def text() -> Text:
+        rows = [(number, line) for number, raw in enumerate(content.split("\n"), 1) if (line := raw.strip())]
+        return Text(str(path), path.stem, rows)
+
+    for signature, read_network in _NETWORKS:
+        if signature.search(content, 0, _HEAD):
+            return read_network(text())
+    for signature, read_patterns in _FAR_FIELDS:
+        if signature.search(content, 0, _HEAD):
+            own = text()
+            return Content(patterns=read_patterns(own), notes=own.notes)
     return None

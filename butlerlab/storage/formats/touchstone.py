@@ -1,8 +1,8 @@
-"""Touchstone files. The text is checked and tidied here, then read by scikit-rf's parser, never by pickle."""
+"""Touchstone files. scikit-rf's reader would try to unpickle one, and drops rows that are out of order."""
 
 from __future__ import annotations
 
-import io
+import itertools
 import math
 import re
 from collections.abc import Sequence
@@ -15,7 +15,7 @@ import skrf
 from butlerlab.model.bench import MAX_POINTS
 from butlerlab.model.data import MAX_PORTS, Finding, Sweep
 from butlerlab.model.errors import InputError
-from butlerlab.model.units import FREQUENCY_UNITS, UNKNOWN, Complexes, Flags, Floats
+from butlerlab.model.units import FREQUENCY_UNITS, UNKNOWN, Complexes, Flags, Floats, from_polar
 from butlerlab.storage.text import plain, read_text
 
 SIMULATED = "SIMULATED data, not a measurement"
@@ -71,7 +71,7 @@ class _Parts:
     option: list[str] | None = None
     keywords: dict[str, str] = field(default_factory=dict)
     comments: list[str] = field(default_factory=list)
-    lines: list[_Row] = field(default_factory=list)
+    lines: list[tuple[int, str]] = field(default_factory=list)
 
 
 def _split(text: str) -> _Parts:
@@ -91,9 +91,10 @@ def _split(text: str) -> _Parts:
         elif keyword == "reference":
             parts.keywords[keyword] += " " + line
         elif line and keyword not in ("noise data", "begin information", "end") and parts.option is not None:
-            separators = r"[\s;,]+" if "." in line else r"[\s;]+" if re.search(r"[\s;]", line) else ","
-            tokens = re.split(separators, line) if "," in line or ";" in line else line.split()
-            parts.lines.append((number, [token.replace(",", ".") for token in tokens] if "," in line else tokens))
+            if "," in line or ";" in line:
+                separators = r"[\s;,]+" if "." in line else r"[\s;]+" if re.search(r"[\s;]", line) else ","
+                line = " ".join(re.split(separators, line)).replace(",", ".")
+            parts.lines.append((number, line))
     return parts
 
 
@@ -125,19 +126,20 @@ def _impedances(path: Path, text: str) -> list[float]:
     return values
 
 
-def _float(token: str) -> float:
+def _float(token: str, otherwise: float = math.nan) -> float:
     try:
         return float(token)
     except ValueError:
-        return math.nan
+        return otherwise
 
 
 def _port_count(path: Path, parts: _Parts) -> int:
     suffix = re.fullmatch(r"\.[syz](\d+)p", path.suffix.lower())
     stated = parts.keywords.get("number of ports") or (suffix[1] if suffix else "")
     if not stated and parts.lines:
-        rest = next((i for i, (_, tokens) in enumerate(parts.lines) if i and len(tokens) % 2), len(parts.lines))
-        stated = str(math.isqrt(sum(len(tokens) for _, tokens in parts.lines[:rest]) // 2))
+        counts = (len(line.split()) for _, line in parts.lines[1:])
+        first_row = len(parts.lines[0][1].split()) + sum(itertools.takewhile(lambda count: count % 2 == 0, counts))
+        stated = str(math.isqrt(first_row // 2))
     if not 1 <= _float(stated) <= MAX_PORTS:
         raise InputError(f"{path}: the number of ports must be from 1 to {MAX_PORTS}. Check the file's suffix.")
     return int(_float(stated))
@@ -174,14 +176,69 @@ def _rows(path: Path, lines: list[_Row], ports: int, width: int, notes: list[Fin
     return rows
 
 
-def order_frequencies(name: str, frequency_hz: Floats, notes: list[Finding]) -> list[int]:
+def _plain_table(lines: list[tuple[int, str]], width: int) -> Floats | None:
+    """If every row is whole and starts a line, and all are numbers."""
+    ends = np.cumsum([len(line.split()) for _, line in lines])
+    if ends[-1] % width or np.count_nonzero(ends % width == 0) != ends[-1] // width or ends[-1] > width * MAX_POINTS:
+        return None
+    try:
+        tokens = itertools.chain.from_iterable(line.split() for _, line in lines)
+        return np.fromiter(map(float, tokens), float, ends[-1]).reshape(-1, width)
+    except ValueError:
+        return None
+
+
+def _unusable(table: Floats, form: str) -> Flags:
+    """`nan` is a term that was not measured, and minus infinity a common way to write 0 in dB."""
+    if form == "db":
+        table[:, 1::2] = np.maximum(table[:, 1::2], -400)
+    bad = np.abs(table) >= 1e15
+    bad[:, 0] |= ~(table[:, 0] >= 0)
+    bad[:, 1::2] |= table[:, 1::2] > (200 if form == "db" else 1e10)
+    return bad
+
+
+def _table(path: Path, lines: list[tuple[int, str]], ports: int, width: int, form: str, notes: list[Finding]) -> Floats:
+    """One row for each frequency. Only a file that is not plain is gone through token by token."""
+    is_wide = ports == 1 and len(lines[0][1].split()) > 3
+    table = None if is_wide else _plain_table(lines, width)
+    if table is not None and not _unusable(table, form).any():
+        return table
+    rows = _rows(path, [(number, line.split()) for number, line in lines], ports, width, notes)
+    table = np.array([[_float(token, math.inf) for token in tokens] for _, tokens in rows])
+    for row, column in np.argwhere(_unusable(table, form))[:1]:
+        raise InputError(
+            f"{path}, line {rows[row][0]}: {rows[row][1][column][:30]!r} is not a usable number. Correct it."
+        )
+    return table
+
+
+def from_pairs(first: Floats, second: Floats, form: str) -> Complexes:
+    """`form` is "ri", "ma" or "db"."""
+    if form == "ri":
+        return np.asarray(first + 1j * second)
+    return from_polar(first, second) if form == "db" else first * from_polar(0, second)
+
+
+def _matrices(values: Complexes, ports: int, shape: str, by_rows: bool) -> Complexes:
+    """A two-port file goes by columns, unless it says otherwise."""
+    if shape == "full":
+        s = values.reshape(-1, ports, ports)
+        return np.ascontiguousarray(s.swapaxes(1, 2)) if ports == 2 and not by_rows else s
+    rows, columns = np.tril_indices(ports) if shape == "lower" else np.triu_indices(ports)
+    s = np.empty((len(values), ports, ports), dtype=complex)
+    s[:, rows, columns] = s[:, columns, rows] = values
+    return s
+
+
+def order_frequencies(name: str, frequency_hz: Floats, notes: list[Finding]) -> np.ndarray:
     """The rows in rising order, each frequency once."""
     order = np.unique(frequency_hz, return_index=True)[1]
     if np.any(np.diff(frequency_hz) < 0):
         notes.append(Finding("out-of-order", f"{name}: the frequencies were out of order, and have been sorted."))
     if len(order) < len(frequency_hz):
         notes.append(Finding("repeated-frequency", f"{name} repeats a frequency. The first row of each was kept."))
-    return [int(index) for index in order]
+    return order
 
 
 def without_placeholders(s: Complexes) -> Complexes:
@@ -202,35 +259,19 @@ def read_touchstone(path: Path) -> Sweep:
     ports, shape = _port_count(path, parts), parts.keywords.get("matrix format", "full")
     shape = shape if shape in ("lower", "upper") else "full"
     notes: list[Finding] = []
-    rows = _rows(path, parts.lines, ports, 1 + (2 * ports**2 if shape == "full" else ports * (ports + 1)), notes)
-    try:
-        table = np.array([tokens for _, tokens in rows], dtype=float)
-    except ValueError:
-        table = np.array([[_float(token) for token in tokens] for _, tokens in rows])
-    if form == "db":
-        table[:, 1::2] = np.maximum(table[:, 1::2], -400)  # minus infinity is a common way to write 0
-    bad = ~(np.abs(table) < 1e15)
-    bad[:, 0] |= table[:, 0] < 0
-    bad[:, 1::2] |= table[:, 1::2] > (200 if form == "db" else 1e10)
-    for row, column in np.argwhere(bad)[:1]:
-        raise InputError(
-            f"{path}, line {rows[row][0]}: {rows[row][1][column][:30]!r} is not a usable number. Correct it."
-        )
-    if _float(parts.keywords.get("number of frequencies", str(len(rows)))) != len(rows):
-        raise InputError(f"{path} has {len(rows)} frequencies, not as many as it announces. Save it again.")
+    table = _table(
+        path, parts.lines, ports, 1 + (2 * ports**2 if shape == "full" else ports * (ports + 1)), form, notes
+    )
+    parts.lines.clear()
+    if _float(parts.keywords.get("number of frequencies", str(len(table)))) != len(table):
+        raise InputError(f"{path} has {len(table)} frequencies, not as many as it announces. Save it again.")
     z0 = np.array(_impedances(path, parts.keywords["reference"]) if "reference" in parts.keywords else [ohms] * ports)
     if len(z0) != ports:
         raise InputError(f"{path}: [Reference] needs one impedance for each of the {ports} ports.")
-    by_rows = shape != "full" or "12_21" in parts.keywords.get("two-port data order", "")
-    tidy = io.StringIO(
-        f"[Version] 2.0\n# {unit} s {form} r 50\n[Number of Ports] {ports}\n[Matrix Format] {shape}\n"
-        f"[Two-Port Data Order] {'12_21' if by_rows else '21_12'}\n[Network Data]\n"
-        + "\n".join(
-            " ".join(map(repr, row)) for row in table[order_frequencies(path.name, table[:, 0], notes)].tolist()
-        )
-    )
-    tidy.name = "tidy.ts"
-    frequency_hz, s = skrf.io.Touchstone(tidy).get_sparameter_arrays()
+    table = table[order_frequencies(path.name, table[:, 0], notes)]
+    by_rows = "12_21" in parts.keywords.get("two-port data order", "")
+    frequency_hz = table[:, 0] * FREQUENCY_UNITS[unit]
+    s = _matrices(from_pairs(table[:, 1::2], table[:, 2::2], form), ports, shape, by_rows)
     if kind != "s":
         scale = 1.0 if "version" in parts.keywords else ohms  # version 1 normalises Y and Z
         s = skrf.network.z2s(s * scale, z0) if kind == "z" else skrf.network.y2s(s / scale, z0)

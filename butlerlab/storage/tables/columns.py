@@ -1,225 +1,182 @@
-"""What a column heading means, and how columns combine into complex values."""
+"""What the columns of one table are, from their headings, their cells and what the user has said."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from butlerlab.model.data import Finding
 from butlerlab.model.errors import InputError
-from butlerlab.model.sphere import Quantity
-from butlerlab.model.units import FREQUENCY_UNITS, Complexes, Floats, from_polar
-from butlerlab.storage.names import polarisation_of
+from butlerlab.storage.tables.headings import AXES, LABELS, Column, parse, part_of, unit_of, words_of
 from butlerlab.storage.tables.table import Table
 
-_TERM = re.compile(r"(?<![a-rt-z])s(?:\((\d+)(?::\d)?, ?(\d+)(?::\d)?\)|(\d+)[_,](\d+)|(\d)(\d))(?!\d)", re.IGNORECASE)
-_FREQUENCY = re.compile(r"(\d+(?:[.,]\d+)?(?:e\+?\d+)?)[ _]?([kmg]?hz)", re.IGNORECASE)
-_PARTS = {
-    "rad": {"rad", "radians"},
-    "deg": {"phase", "deg", "degrees", "ang", "cang", "arg", "angle", "°"},
-    "db": {"db", "dbm", "dbi", "log", "logmag", "mlog"},
-    "re": {"re", "real"},
-    "im": {"im", "imag", "imaginary"},
-    "power": {"solvergain", "dir", "grlz", "mw"},
-    "field": {"field", "mag", "magnitude", "lin", "linear", "abs", "amplitude", "v"},
-    "level": {"gain", "level", "power", "value", "attenuation", "directivity"},
+Stated = Mapping[str, str]
+"""What the user says of columns, each by its number or its heading."""
+_UNITS = ("db", "deg", "rad", "linear", "re", "im")
+_PART_WORDS = {
+    "db": "level in dB",
+    "field": "level as a linear field",
+    "power": "level as a linear power",
+    "deg": "phase in degrees",
+    "rad": "phase in radians",
+    "phase": "phase",
+    "re": "real part",
+    "im": "imaginary part",
+    "complex": "complex value",
 }
-_ROLES = {
-    "frequency": {"freq", "frequency", "frequenz", "f", "hz", "khz", "mhz", "ghz", "stimulus"},
-    "ignored": {"table", "readback", "commanded", "time", "timestamp", "index", "no", "temp", "temperature", "serial"}
-    | {"simulated", "ideal", "error", "relative", "reliable", "interval", "ratio", "note", "notes", "comment", "date"}
-    | {"source"},
-    "port": {"port", "input", "in", "beam"},
-    "antenna": {"antenna", "ant", "output", "out", "element"},
-    "polarisation": {"pol", "polarisation", "polarization"},
-    "theta": {"theta", "θ"},
-    "elevation": {"elevation", "elev", "el"},
-    "angle": {
-        "angle",
-        "ang",
-        "az",
-        "azimuth",
-        "phi",
-        "φ",
-        "winkel",
-        "position",
-        "pan",
-        "deg",
-        "degree",
-        "degrees",
-        "°",
-    },
-}
-_SOLVERS = re.compile(r"(?<![A-Za-z])(RealizedGain|Gain|Dir|rE)(Total|Theta|Phi|[RL]HCP|L3[XY])(?![A-Za-z])")
-"""How HFSS joins a quantity and a polarisation."""
-_SOLVER_WORDS = {"RealizedGain": "solvergain", "Gain": "solvergain", "Dir": "dir", "rE": "field"}
-_POLARISATION = re.compile(
-    r"(?i)(?<![a-z])(total|e?theta|e?phi|(?:co|cross|x)[ _-]?pol(?:ar)?|co|cross|[rl]hcp?|l3[xy]"
-    r"|right(?=\s*\))|left(?=\s*\))|horiz|verti)(?![a-z])"
-)
-_ASIDE = re.compile(r"(?i)return.?loss|v?swr|\[\s*(mm|cm|um|mil|in|ohms?)\s*\]")
-"""A match, or a design variable with its unit."""
+_ROLE_WORDS = {"angle": "azimuth", "port": "port or beam", "variable": "design variable"}
+_OWN = re.compile(r"(ideal|relative|.*error|.*interval|table|readback|tilt)_d(eg|b)|reliable|serial|simulated|source")
+"""The further columns of our own tables, which need no remark."""
 
 
-@dataclass(frozen=True)
-class Column:
-    """`role` is one of the keys of `_ROLES`, or 'value'. A value has a `part`, one of the keys of `_PARTS` or ''."""
+class Doubt(Exception):
+    """The table can be read in more than one way. `remedy` is the likeliest, by column index."""
 
-    index: int
-    role: str
-    part: str = ""
-    term: tuple[int, int] | None = None
-    frequency_hz: float | None = None
-    label: str = ""
-    polarisation: str = ""
-    quantity: Quantity = "level"
-    is_computed: bool = False
-    is_aside: bool = False
-    """It is no level of a pattern."""
-    theta_deg: float | None = None
-    phi_deg: float | None = None
-    """These two are fixed by its heading."""
+    def __init__(self, problem: str, remedy: Mapping[int, str]) -> None:
+        super().__init__(problem)
+        self.remedy = remedy
 
 
-def words_of(text: str) -> list[str]:
-    return re.findall(r"[^\W_]+|°", text.lower().replace("º", "°"))
+def parse_stated(given: str | Sequence[str] | Mapping[str | int, str] | None) -> dict[str, str]:
+    """From "angle_deg,skip,gain_db", which goes by position, or from pairs like "3=gain_db"."""
+    if isinstance(given, Mapping):
+        return {str(key): meaning for key, meaning in given.items()}
+    items = re.split(r",(?![^(]*\))", given) if isinstance(given, str) else given or ()
+    pairs = (item.rsplit("=", 1) if "=" in item else (str(place), item) for place, item in enumerate(items, 1))
+    return {key.strip(): meaning.strip() for key, meaning in pairs if meaning.strip()}
 
 
-def part_of(words: list[str]) -> str:
-    if "abs" in words and "gain" in words and not _PARTS["db"] & {*words}:
-        return "power"
-    return next((part for part, names in _PARTS.items() if names & {*words}), "")
+def by_index(table: Table, stated: Stated) -> dict[int, str]:
+    headings, found = [heading.lower() for heading in table.header], {}
+    for key, meaning in stated.items():
+        if key.isdecimal() and 0 < int(key) <= len(headings):
+            found[int(key) - 1] = meaning
+        elif key.lower() in headings:
+            found[headings.index(key.lower())] = meaning
+        else:
+            raise InputError(f"--columns names {key!r}, and {table.name} has columns 1 to {len(headings)}.")
+    return found
 
 
-def classify(table: Table) -> list[Column]:
-    columns: list[Column] = []
-    for index, heading in enumerate(table.header):
-        if not any(table.texts(index)):
-            continue
-        name, _, variation = heading.partition(" - ")  # HFSS: "dB(GainTotal) [] - Freq='5.86GHz' Phi='0deg'"
-        match, frequency = _TERM.search(name), _FREQUENCY.search(heading)
-        rest = _FREQUENCY.sub(" ", _TERM.sub(" ", name))
-        is_computed = bool(_SOLVERS.search(rest) or re.match(r"(?i)(abs|phase)\(", rest))
-        rest = _SOLVERS.sub(lambda own: f" {_SOLVER_WORDS[own[1]]} {own[2]} ", rest)
-        words = words_of(rest)
-        taken = {column.role for column in columns}
-        role = next((role for role, names in _ROLES.items() if words[:1] and words[0] in names), "value")
-        if role == "value" and _ROLES["ignored"] & {*words}:
-            role = "ignored"
-        elif role == "value" and "angle" in words and "phase" not in words and not taken & {"angle", "theta"}:
-            role = "angle"
-        if role == "angle" and "elevation" in words:
-            role = "elevation"
-        has_number = any(character.isdigit() for character in rest)
-        late_angle = (
-            role == "angle" and words[0] not in ("phi", "az", "azimuth") and bool(taken & {"frequency", "angle"})
-        )
-        if (
-            match
-            or frequency
-            or (role != "ignored" and (role in taken or has_number))
-            or (late_angle and "value" in taken)
-        ):
-            role = "value"
-        if role == "value" and not (match or part_of(words) or table.holds_numbers(index)):
-            role = "ignored"
-        numbers = [int(n) for n in match.groups() if n] if match else []
-        hz = float(frequency[1].replace(",", ".")) * FREQUENCY_UNITS[frequency[2].lower()] if frequency else None
-        if re.fullmatch(r"\d[\d.]*(e\+?\d+)?", heading.lower()) and heading.count(".") < 2 and float(heading) >= 1e6:
-            hz, rest = float(heading), ""
-        polarisation = _POLARISATION.search(rest) if role == "value" else None
-        spent = {word for names in _PARTS.values() for word in names} | {"f", "freq", "at", "m", "e", "mv"}
-        named = re.findall(r"[^\W_]+(?:\.\d+)?", _POLARISATION.sub(" ", rest))
-        fixed = {axis.lower(): float(at) for axis, at in re.findall(r"(?i)(phi|theta)='(-?\d+\.?\d*)deg'", variation)}
-        column = Column(
-            index,
-            role,
-            part_of(words),
-            (numbers[0], numbers[1]) if numbers else None,
-            hz,
-            " ".join(word for word in named if word.lower() not in spent),
-            polarisation_of(polarisation[1]) if polarisation else "",
-            _quantity(words, bool(numbers)),
-            is_computed,
-            bool(_ASIDE.search(heading)),
-            fixed.get("theta"),
-            fixed.get("phi"),
-        )
-        columns.append(column)
-    return columns
+def option(stated: Mapping[int, str]) -> str:
+    return "--columns " + ",".join(f"{index + 1}={meaning}" for index, meaning in sorted(stated.items()))
 
 
-def _quantity(words: list[str], is_term: bool) -> Quantity:
-    if is_term:
-        return "S21"
-    if {"dir", "directivity"} & {*words}:
-        return "directivity"
-    if "attenuation" in words:
-        return "relative"
-    return "gain" if {"dbi", "solvergain", "grlz"} & {*words} else "level"
+def _as_stated(column: Column, meaning: str) -> Column:
+    """A unit alone leaves the rest of the heading standing."""
+    if meaning.lower() in _UNITS and column.role == "value":
+        return replace(column, part=part_of([meaning.lower()]))
+    if meaning.lower() in ("deg", "rad") and column.role in AXES:
+        return replace(column, unit=meaning.lower())
+    said = replace(parse(column.index, meaning), heading=column.heading)
+    return said.left_out("as --columns says") if said.role == "ignored" else said
 
 
-def find(columns: list[Column], role: str) -> Column | None:
-    return next((column for column in columns if column.role == role), None)
+class Columns:
+    """The readers strike out what they do not use, so that at the end this says how the table was understood."""
+
+    def __init__(self, table: Table, stated: Mapping[int, str], stem: str = "") -> None:
+        self.table, self.stated, self.notes = table, stated, list[Finding]()
+        parsed = [parse(index, heading) for index, heading in enumerate(table.header)]
+        parsed = [_as_stated(own, stated[own.index]) if own.index in stated else own for own in parsed]
+        table.as_text = {column.index for column in parsed if column.role in LABELS}
+        self._all = {own.index: self._with_cells(own) for own in parsed if not table.is_empty(own.index)}
+        self._settle_roles()
+        values, named = self.values, {*words_of(stem)}
+        is_bare = len(values) == 1 and values[0].part in ("", "level") and values[0].index not in stated
+        if is_bare and "phase" in named and not named & {"magnitude", "db", "gain"}:
+            self.put(replace(values[0], part="phase"))
+
+    def __iter__(self) -> Iterator[Column]:
+        return iter([*self._all.values()])
+
+    @property
+    def values(self) -> list[Column]:
+        return [column for column in self if column.role == "value"]
+
+    def find(self, role: str) -> Column | None:
+        return next((column for column in self if column.role == role), None)
+
+    def put(self, column: Column) -> Column:
+        self._all[column.index] = column
+        return column
+
+    def _with_cells(self, column: Column) -> Column:
+        """Cells may hold the unit, or a whole complex number."""
+        if column.role in (*LABELS, "ignored"):
+            return column
+        words = words_of(self.table.cell_unit(column.index))
+        if column.role != "value":
+            return replace(column, unit=unit_of(words) or column.unit)
+        if column.term and self.table.holds_complex(column.index):
+            return replace(column, part="complex")
+        is_meant_as_numbers = (column.term or column.part) and re.match(r"[-+]?\d", self.table.first_cell(column.index))
+        if not (is_meant_as_numbers or self.table.holds_numbers(column.index)):
+            return column.left_out("text")
+        if unit_of(words) and not part_of(words):
+            return replace(column, role="frequency", unit=unit_of(words))
+        return replace(column, part=part_of(words) or column.part)
+
+    def _settle_roles(self) -> None:
+        """One column for each role. Beside frequencies that all differ, an angle is no axis."""
+        for role in (*AXES, *LABELS):
+            rivals = sorted((own for own in self if own.role == role), key=self._rank)
+            for column in rivals[1:]:
+                self.put(self._demoted(column, f"column {rivals[0].index + 1} is the {_ROLE_WORDS.get(role, role)}"))
+        frequency = self.find("frequency")
+        is_sweep = frequency is not None and len(self.table) > 1 and self.table.never_repeats(frequency.index)
+        if is_sweep or (self.find("port") and self.find("antenna")):
+            for column in (own for own in self if own.role in AXES[1:] and own.index not in self.stated):
+                self.put(self._demoted(column, "no axis of this table"))
+
+    def _rank(self, column: Column) -> tuple[bool, int]:
+        first = words_of(column.heading)[:1]
+        order = ("azimuth", "phi", "frequency", "f", "theta", "elevation", "port", "antenna", "beam", "angle")
+        return column.index not in self.stated, order.index(first[0]) if first and first[0] in order else len(order)
+
+    def _demoted(self, column: Column, why: str) -> Column:
+        """After a magnitude, a bare "angle" is its phase."""
+        is_bare = column.role == "angle" and {*words_of(column.heading)} <= {"angle", "deg", "rad"}
+        if is_bare and any(own.index < column.index for own in self.values):
+            return replace(column, role="value", part=column.unit or "phase")
+        return column.left_out(why)
+
+    def hint(self, column: Column, meaning: str) -> str:
+        return option({**self.stated, column.index: meaning})
+
+    def remarks(self) -> list[Finding]:
+        left = [own for own in self if own.why and own.index not in self.stated and not _OWN.fullmatch(own.heading)]
+        if not left:
+            return self.notes
+        named = "; ".join(f"{own.heading or own.index + 1!r} ({own.why})" for own in left[:6])
+        more = f", and {len(left) - 6} more" if len(left) > 6 else ""
+        message = f"{self.table.name}: left out {named}{more}. --columns can say what a column is."
+        return [*self.notes, Finding("extra-columns", message, "info")]
+
+    def understood(self) -> list[tuple[int, str, str, str]]:
+        """Each column's number, heading, first cell and meaning."""
+        return [(own.index + 1, own.heading, self.table.first_cell(own.index), _meaning(own)) for own in self]
 
 
-def frequencies(table: Table, column: Column, notes: list[Finding]) -> Floats:
-    values = table.numbers(column.index, complete=True)
-    stated = " ".join([table.header[column.index], *(c for c in table.comments if "FREQ UNIT" in c.upper())])
-    unit = next((word for word in words_of(stated) if word in FREQUENCY_UNITS), None)
-    if unit is None:
-        unit = "hz" if values.max() >= 1e6 else "mhz" if values.max() >= 200 else "ghz"
-        if unit != "hz":
-            message = f"{table.name} gives no frequency unit; {unit.upper()[0]}Hz was assumed. State it in the heading."
-            notes.append(Finding("unit-assumed", message))
-    if values.min() < 0:
-        raise table.error(int(values.argmin()), "the frequency is negative. Correct it.")
-    return np.round(values * FREQUENCY_UNITS[unit], 4)
+def _meaning(column: Column) -> str:
+    if column.why:
+        return f"left out: {column.why}"
+    if column.role != "value":
+        unit = {"deg": "degrees", "rad": "radians"}.get(column.unit, column.unit[:-2].upper().replace("K", "k") + "Hz")
+        return _ROLE_WORDS.get(column.role, column.role) + (f" in {unit}" if column.unit else "")
+    term = "S({},{})".format(*column.term) if column.term else ""
+    at = f"at {column.frequency_hz / 1e9:g} GHz" if column.frequency_hz else ""
+    what = _PART_WORDS.get(column.part, "level")
+    if column.loss and column.slot == "level":
+        what = f"{column.loss}, so a level below 0 dB"
+    owner = " ".join(filter(None, [column.label, term, column.polarisation, at]))
+    return f"{owner}: {what}" if owner else what
 
 
-def combine(table: Table, group: list[Column]) -> tuple[Complexes, bool, bool]:
-    """The complex values of one quantity's columns, and whether they give the phase and the gain."""
-    parts: dict[str, Floats] = {}
-    for column in group:
-        if column.part in parts:
-            names = " and ".join(repr(table.header[c.index]) for c in group if c.part == column.part)
-            raise InputError(
-                f"{table.name}: the columns {names} cannot be told apart. Name them, like P1_db and P1_deg."
-            )
-        parts[column.part] = table.numbers(column.index)
-    if "re" in parts and "im" in parts:
-        return parts["re"] + 1j * parts["im"], True, True
-    phase = np.degrees(parts["rad"]) if "rad" in parts else parts.get("deg")
-    level = _level_db(table, parts)
-    if level is not None and any(column.quantity == "relative" for column in group):
-        level = -np.abs(level)  # an attenuation, with whichever sign it was written
-    if level is None and phase is None:
-        raise InputError(f"{table.name}: a real part needs its imaginary part. Export both.")
-    if level is not None and np.any(level > 300):
-        raise table.error(int(np.nanargmax(level)), "this level is too large to be in dB. Check the column's unit.")
-    values = from_polar(0.0 if level is None else level, 0.0 if phase is None else phase)
-    return values, phase is not None, level is not None
-
-
-def _level_db(table: Table, parts: Mapping[str, Floats]) -> Floats | None:
-    part = next((part for part in ("db", "field", "power", "level", "") if part in parts), None)
-    if part is None:
-        return None
-    values = parts[part]
-    stated = part_of(words_of(" ".join(comment for comment in table.comments if "DATA UNIT" in comment.upper())))
-    if part in ("level", "") and stated:
-        if stated not in ("db", "field"):
-            raise InputError(f"{table.name}: its DATA UNIT is not a level. Save the trace as log magnitude.")
-        part = stated
-    if part == "db" or np.any(values < 0):
-        return values
-    if part in ("field", "power"):
-        return np.asarray((20 if part == "field" else 10) * np.log10(np.maximum(values, 1e-30)))
-    if not np.any(values > 1):
-        raise InputError(
-            f"{table.name}: the levels lie between 0 and 1 and have no unit. Head the column dB or linear."
-        )
-    return values
+def is_regular(values: np.ndarray) -> bool:
+    """As the angles of a scan are, and levels are not: most steps go one way."""
+    steps = np.sign(np.diff(values))
+    return bool(max(np.mean(steps > 0), np.mean(steps < 0)) > 0.7 or len(np.unique(np.abs(np.diff(values)))) < 4)

@@ -18,15 +18,17 @@ Row = tuple[int, list[str]]
 
 NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
 GROUPED = re.compile(r"[-+]?\d{1,3}(?:[.,' ]\d{3})+(?:[.,]\d+)?")
-_UNIT = re.compile(r"\s*(?:°|º|deg|dB[mi]?)$", re.IGNORECASE)
+UNIT = re.compile(r"\s*(°|º|deg|rad|dB[mi]?|[kMG]?Hz)$", re.IGNORECASE)
 _PAIR = re.compile(r"[-+]?\d[\d.,]*\s*(?:°|dB)?\s*(?:\([^)]*\))?\s*(?:, |/|∠)\s*[-+]?\d[\d.,]*\s*(?:°|dB)?")
 BLANKS = {"", "-", "--", "nan", "na", "n/a", "#n/a", "null", "none"}
 _SPREADSHEET_ERROR = re.compile(r'"?#(N/A|[A-Z/0]+[!?])')
 _MAX_CELLS = 20_000_000
+_HEAD, _HEAD_LINES = 1 << 16, 30
+"""So many characters, and at least so many lines, are cut by hand to find the table."""
 
 
 def bare(cell: str) -> str:
-    return _UNIT.sub("", cell.lstrip("'"))
+    return UNIT.sub("", cell.lstrip("'"))
 
 
 def is_numeric(cell: str) -> bool:
@@ -34,18 +36,30 @@ def is_numeric(cell: str) -> bool:
     return len(cell) < 60 and bool(NUMBER.fullmatch(digits := bare(cell)) or GROUPED.fullmatch(digits))
 
 
+@dataclass(frozen=True)
+class Rest:
+    """What follows the head of a long text: from character `start`, which is on this `line`."""
+
+    text: str
+    start: int
+    line: int
+    separator: str
+
+
 @dataclass
 class Grid:
     name: str
     rows: list[Row]
     comments: list[str] = field(default_factory=list)
+    rest: Rest | None = None
 
 
 def _cells(line: str, separator: str) -> list[str]:
     if separator == " ":
+        line = re.sub(r"(?i)(?<=\d) (?=(?:[kMG]?Hz|dB[mi]?|deg)\b|°)", "", re.sub(r"\s+/\s+", "/", line))
         # A heading such as "Abs(Dir.)[dBi   ]" or "Phi   [deg.]" holds spaces of its own.
         if "[" in line or "(" in line or '"' in line:
-            word = r'"[^"]*"|[^\s\[(]+(?:\s*(?:\([^)]*\)|\[[^\]]*\]))*'
+            word = r'"[^"]*"|[^\s\[(]+(?:\s*(?:\([^)]*\)+|\[[^\]]*\]))*'
             return [cell.strip('"') for cell in re.findall(word, line[:100_000])]
         return line.split()
     try:
@@ -55,9 +69,9 @@ def _cells(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in cells or line.split(separator)]
 
 
-def _separator(lines: list[str]) -> str:
+def separator_of(lines: list[str]) -> str:
     """The one under which the largest share of cells are numbers; with no numbers, the one that cuts most lines."""
-    sample = [line[:2000] for line in lines[:: max(len(lines) // 60, 1)]]
+    sample = [line[:2000] for line in lines[:: max(len(lines) // 30, 1)]]
 
     def score(separator: str) -> float:
         rows = [[cell for cell in _cells(line, separator) if cell] for line in sample]
@@ -69,18 +83,40 @@ def _separator(lines: list[str]) -> str:
     return max("\t;,| ", key=score)
 
 
-def _read_delimited(path: Path) -> Grid:
-    lines, comments, stated = [], [], ""
-    for number, raw in enumerate(plain(read_text(path)).split("\n"), 1):
-        line = raw.strip()
-        if re.fullmatch(r'"?sep=(.)"?', raw, re.IGNORECASE):
-            stated = raw.strip('"')[-1]
-        elif line.lstrip('"').startswith(("!", "#", "%", "//")) and not _SPREADSHEET_ERROR.match(line):
-            comments.append(line.lstrip('"!#%/ ').rstrip('";,'))
-        elif line.strip(' \t;,|"-=:'):
-            lines.append((number, raw))
-    separator = stated or _separator([line for _, line in lines])
-    return Grid(str(path), [(number, _cells(line, separator)) for number, line in lines], comments)
+def _is_comment(line: str) -> bool:
+    return line.lstrip('" \t').startswith(("!", "#", "%", "//")) and not _SPREADSHEET_ERROR.match(line.strip())
+
+
+def _filled(text: str, first_line: int) -> list[tuple[int, str]]:
+    numbered = enumerate(text.split("\n"), first_line)
+    return [(number, line) for number, line in numbered if line.strip(' \t;,|"-=:') and not _is_comment(line)]
+
+
+def rows_of(text: str, first_line: int, separator: str) -> list[Row]:
+    return _cut(_filled(text, first_line), separator)
+
+
+def _cut(lines: list[tuple[int, str]], separator: str) -> list[Row]:
+    """In columns that are lined up with spaces, a name may hold single spaces of its own."""
+    rows = [(number, _cells(line, separator)) for number, line in lines]
+    for place in range(min(len(rows) - 1, _HEAD_LINES) if separator == " " else 0):
+        apart = re.split(r"\s{2,}(?![\[(]|[^\[(]*[\])])|\t", lines[place][1].strip())
+        if len(rows[place][1]) > len(rows[place + 1][1]) == len(apart):
+            rows[place] = rows[place][0], apart
+    return rows
+
+
+def grid_of(name: str, content: str) -> Grid:
+    end = content.find("\n", _HEAD) + 1
+    while end and content.count("\n", 0, end) < _HEAD_LINES:
+        end = content.find("\n", end) + 1
+    head = content[:end] if 0 < end < len(content) - _HEAD else content
+    comments = [line.strip().lstrip('"!#%/ ').rstrip('";,') for line in head.split("\n") if _is_comment(line)]
+    stated = re.search(r'(?im)^"?sep=(.)"?$', head)
+    lines = [own for own in _filled(head, 1) if not (stated and own[1] == stated[0])]
+    separator = stated[1] if stated else separator_of([line for _, line in lines])
+    rest = Rest(content, end, head.count("\n") + 1, separator) if len(head) < len(content) else None
+    return Grid(name, _cut(lines, separator), comments, rest)
 
 
 def _read_workbook(path: Path) -> list[Grid]:
@@ -114,4 +150,4 @@ def read_grids(path: Path) -> list[Grid]:
     """One grid for a text file, and one for each sheet of a workbook."""
     if path.suffix.lower() in (".xls", ".ods"):
         raise InputError(f"{path}: this kind of workbook is not read. Save it as xlsx or CSV.")
-    return _read_workbook(path) if is_workbook(path) else [_read_delimited(path)]
+    return _read_workbook(path) if is_workbook(path) else [grid_of(str(path), plain(read_text(path)))]

@@ -6,15 +6,17 @@ import re
 from collections import defaultdict
 
 import numpy as np
+import pandas as pd
 
 from butlerlab.model.data import NO_FREQUENCY, Connection, Finding, Sweep
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError, OtherLabels
 from butlerlab.model.units import FREQUENCY_UNITS, UNKNOWN, Complexes, Floats, from_polar
 from butlerlab.storage.names import resolve_label
-from butlerlab.storage.tables.columns import Column, combine, find, frequencies, part_of, words_of
+from butlerlab.storage.tables.columns import Columns, Doubt
 from butlerlab.storage.tables.grid import BLANKS, Grid
-from butlerlab.storage.tables.table import Table
+from butlerlab.storage.tables.headings import Column, part_of, words_of
+from butlerlab.storage.tables.values import combine, frequencies, owners
 
 _NUMBER = r"[-+]?\d+(?:MARK\d+)?(?:e[-+]?\d+)?"
 
@@ -28,45 +30,65 @@ def _connection(
     return Connection(f"{name} ({'-'.join(path)})", path, Sweep.of(frequency_hz, s, **masks))
 
 
-def read_long(table: Table, columns: list[Column], design: Design, notes: list[Finding]) -> list[Connection]:
-    port, antenna, frequency = (find(columns, role) for role in ("port", "antenna", "frequency"))
-    assert port is not None and antenna is not None
-    quantities = [column for column in columns if column.role == "value" and column.part]
-    if not quantities:
-        raise InputError(f"{table.name} needs the columns gain_db and phase_deg. Name them so.")
-    frequency_hz = frequencies(table, frequency, notes) if frequency else np.zeros(len(table.rows))
-    values, has_phase, has_gain = combine(table, quantities)
-    rows: dict[tuple[str, str], dict[float, int]] = defaultdict(dict)
-    known: dict[tuple[str, str], str | None] = {}
-    for row, (_, cells) in enumerate(table.rows):
-        ends = []
-        for column, side in ((port, design.ports), (antenna, design.antennas)):
-            key = column.role, cells[column.index]
-            if key not in known:
-                known[key] = resolve_label(key[1], design, side)
-            if (label := known[key]) not in side:
-                problem = f"{key[1][:40]!r} is none of {', '.join(side)}. Correct it, or choose another design."
-                raise OtherLabels(str(table.error(row, problem)))
-            ends.append(str(label))
-        first = rows[ends[0], ends[1]].setdefault(frequency_hz[row], row)
-        if first != row and not np.array_equal(values[first], values[row], equal_nan=True):
-            raise table.error(row, f"{'-'.join(ends)} already stands in line {table.rows[first][0]}. Keep one of them.")
+def _labels(columns: Columns, role: str, side: tuple[str, ...], design: Design) -> np.ndarray:
+    """For each row, its place along this side of the design."""
+    column = columns.find(role)
+    assert column is not None
+    texts, codes = columns.table.texts(column.index)
+    labels = [resolve_label(text, design, side) for text in texts]
+    for place in (place for place, label in enumerate(labels) if label not in side):
+        problem = f"{texts[place][:40]!r} is none of {', '.join(side)}. Correct it, or choose another design."
+        raise OtherLabels(str(columns.table.error(int(np.argmax(codes == place)), problem)))
+    return np.asarray(np.array([side.index(str(label)) for label in labels])[codes])
+
+
+def _of_paths(columns: Columns) -> list[Column]:
+    owner = owners(columns.values)
+    for column in columns.values:
+        own = owner.get(column.index, column)
+        if own.is_reflection or own.loss == "isolation" or not column.part:
+            columns.put(column.left_out("no figure of a path"))
+    return columns.values
+
+
+def read_long(columns: Columns, design: Design) -> list[Connection]:
+    table, frequency, offered = columns.table, columns.find("frequency"), columns.values
+    if not (quantities := _of_paths(columns)):
+        if not offered:
+            raise InputError(f"{table.name} needs the columns gain_db and phase_deg. Name them so.")
+        remedy = dict(zip((own.index for own in offered), ("gain_db", "phase_deg"), strict=False))
+        raise Doubt("no column says that it is the gain or the phase", remedy)
+    frequency_hz = frequencies(columns, frequency) if frequency else np.zeros(len(table))
+    found = combine(columns, quantities)
+    ports, antennas = (
+        _labels(columns, "port", design.ports, design),
+        _labels(columns, "antenna", design.antennas, design),
+    )
     connections = []
-    for path, by_frequency in rows.items():
-        if order := [row for _, row in sorted(by_frequency.items()) if not np.isnan(values[row])]:
-            axis = frequency_hz[order] if frequency else NO_FREQUENCY
-            connections.append(_connection(table.name, path, axis, values[order], has_phase, has_gain))
+    for rows in pd.Series(ports).groupby([ports, antennas], sort=False).indices.values():
+        path = design.ports[ports[rows[0]]], design.antennas[antennas[rows[0]]]
+        axis, firsts, places = np.unique(frequency_hz[rows], return_index=True, return_inverse=True)
+        values = found.values[rows[firsts]]
+        for again in np.flatnonzero(
+            ~np.isclose(found.values[rows], values[places], rtol=1e-12, atol=0, equal_nan=True)
+        )[:1]:
+            line = table.line(rows[firsts[places[again]]])
+            raise table.error(rows[again], f"{'-'.join(path)} already stands in line {line}. Keep one of them.")
+        if (known := ~np.isnan(values)).any():
+            axis = axis[known] if frequency else NO_FREQUENCY
+            connections.append(_connection(table.name, path, axis, values[known], found.has_phase, found.has_gain))
     return connections
 
 
 def _quantities(text: str) -> list[str]:
     """'deg' and 'db', in the order in which the text mentions them."""
-    parts = ({"level": "db"}.get(part_of([word]), part_of([word])) for word in words_of(re.sub(r"\d", " ", text)))
+    same = {"level": "db", "magnitude": "db", "phase": "deg"}
+    parts = (same.get(part_of([word]), part_of([word])) for word in words_of(re.sub(r"\d", " ", text)))
     return list(dict.fromkeys(part for part in parts if part in ("deg", "db")))
 
 
 def _label_in(cell: str, design: Design) -> str | None:
-    without = re.sub(r"(?i)phase|gain|level|db|deg(rees)?|°|\([^)]*\)|\[[^]]*\]", "", cell[:80])
+    without = re.sub(r"(?i)phase|gain|level|(insertion )?loss|db|deg(rees)?|°|\([^)]*\)|\[[^]]*\]", "", cell[:80])
     return resolve_label(without, design)
 
 
@@ -96,7 +118,7 @@ def read_matrix(grids: list[Grid], design: Design, notes: list[Finding]) -> list
                     across = [(label, f"{text} {cell}") for (label, text), cell in zip(across, cells, strict=False)]
                 elif _quantities(" ".join(cells)):
                     title = " ".join(cells)
-            else:
+            elif not {"return", "isolation", "vswr"} & {*words_of(" ".join([title, *cells[: numbers[0][0]]]))}:
                 lead = " ".join(cells[: numbers[0][0]])
                 down = next(filter(None, labels), down if _quantities(lead) else None)
                 for index, values in numbers:
@@ -115,6 +137,9 @@ def read_matrix(grids: list[Grid], design: Design, notes: list[Finding]) -> list
                             "Write plain numbers, and head each block, row or column 'phase' or 'gain'."
                         )
                     found[path].update(zip(kinds, values, strict=True))
+                    said = words_of(" ".join([heading, lead, title]))
+                    if "loss" in said and "return" not in said and "db" in kinds:
+                        found[path]["db"] = -abs(found[path]["db"])
     if not found:
         return None
     _name_by_spread(grids[0].name, found, notes)

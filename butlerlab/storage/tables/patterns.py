@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from butlerlab.model.data import NO_FREQUENCY, Finding, Pattern
 from butlerlab.model.errors import InputError
@@ -14,112 +16,140 @@ from butlerlab.model.sphere import Sphere
 from butlerlab.model.units import Floats
 from butlerlab.storage.names import polarisation_of
 from butlerlab.storage.samples import Samples, gather
-from butlerlab.storage.tables.columns import Column, combine, find, frequencies, words_of
-from butlerlab.storage.tables.table import Table
+from butlerlab.storage.tables.columns import Columns, Doubt
+from butlerlab.storage.tables.headings import AXES, Column
+from butlerlab.storage.tables.values import angles, combine, frequencies, owners
 
 _MOST_PATTERNS = 64
-
-
-def _angle(table: Table, column: Column | None) -> Floats | None:
-    if column is None:
-        return None
-    values = table.numbers(column.index, complete=True)
-    if {"rad", "radians"} & {*words_of(table.header[column.index])}:
-        values = np.asarray(np.round(np.degrees(values), 2), dtype=float)
-    if np.any(np.abs(values) > 1080):
-        raise table.error(int(np.abs(values).argmax()), "this is too large for an angle. Name the columns.")
-    return values
+_BEAM = re.compile(r"(?i)(p|port|in|input|b|beam|a|ant|antenna|el|element|out|output)[ _#]?[-+]?\d|.*\bbeam\b")
+Patterns = dict[str, Pattern | Sphere]
 
 
 class _Directions:
     """Theta and phi of each row, from the columns or else from a value's own heading."""
 
-    def __init__(self, table: Table, columns: list[Column], notes: list[Finding]) -> None:
-        self._phi, self._theta, elevation = (
-            _angle(table, find(columns, own)) for own in ("angle", "theta", "elevation")
-        )
-        self._count = len(table.rows)
+    def __init__(self, columns: Columns) -> None:
+        self._phi, self._theta, elevation = (angles(columns, columns.find(own)) for own in AXES[1:])
+        self._count = len(columns.table)
         has_own_phi = any(column.phi_deg is not None for column in columns)
         if self._theta is None and elevation is not None:
             self._theta = 90 - elevation
         elif self._phi is None and not has_own_phi:
-            message = f"{table.name} is a cut over theta that names no phi, so its angle is taken as azimuth."
-            notes.append(Finding("theta-cut", message, "info"))
+            message = f"{columns.table.name} is a cut over theta that names no phi, so its angle is taken as azimuth."
+            columns.notes.append(Finding("theta-cut", message, "info"))
             self._phi, self._theta = self._theta, None
 
     def of(self, column: Column) -> tuple[Floats, Floats]:
-        theta_deg = np.full(self._count, 90.0 if column.theta_deg is None else column.theta_deg)
-        phi_deg = np.full(self._count, column.phi_deg or 0.0)
+        theta_deg = np.broadcast_to(90.0 if column.theta_deg is None else column.theta_deg, self._count)
+        phi_deg = np.broadcast_to(column.phi_deg or 0.0, self._count)
         return theta_deg if self._theta is None else self._theta, phi_deg if self._phi is None else self._phi
 
 
-def _levels(table: Table, columns: list[Column], notes: list[Finding]) -> list[Column]:
-    """The columns that are a pattern's. A reflection is none, and nor is a design variable."""
-    values = [column for column in columns if column.role == "value"]
-    kept = [
-        column for column in values if not column.is_aside and (not column.term or column.term[0] != column.term[1])
-    ]
-    if any(column.term == (2, 1) for column in kept):
-        kept = [column for column in kept if column.term != (1, 2)]
-    if aside := [repr(table.header[column.index]) for column in values if column.is_aside]:
-        notes.append(
-            Finding("extra-columns", f"{table.name}: {', '.join(aside[:4])} is no pattern, and was left out.", "info")
+def _strike_others(columns: Columns) -> None:
+    """A match is no pattern. Nor, beside a level that says it is one, is a column with only a name."""
+    owner, values = owners(columns.values), columns.values
+    has_forward = any(column.term == ("2", "1") for column in values)
+    for column in values:
+        own = owner.get(column.index, column)
+        if own.is_reflection or own.loss == "isolation" or (has_forward and own.term == ("1", "2")):
+            columns.put(column.left_out("no pattern"))
+    levels = [column for column in columns.values if column.slot != "phase"]
+    names = {column.label for column in levels}
+    has_known = any(column.part or _BEAM.match(column.label) for column in levels)
+    for column in (own for own in columns.values if own.index not in columns.stated):
+        is_placed = (
+            column.frequency_hz or column.polarisation or column.phi_deg is not None or _BEAM.match(column.label)
         )
-    return kept
+        if has_known and not (column.part or is_placed):
+            columns.put(column.left_out("neither a level nor a beam's name"))
+        elif column.slot == "phase" and levels and column.label and column.label not in names:
+            columns.put(column.left_out("the phase of no level"))
 
 
 def _groups(values: list[Column]) -> list[list[Column]]:
-    """The columns of one quantity. A bare phase belongs to the level before it."""
+    """The columns of one quantity."""
     several_terms = len({column.term for column in values} - {None}) > 1
-    groups: dict[Column, list[Column]] = defaultdict(list)
-    key = Column(0, "value")
-    for column in values:
-        term = "S{}{}".format(*column.term) if column.term and several_terms else ""
-        column = replace(column, label=f"{column.label} {term}".strip())
-        if column.label or column.frequency_hz or column.polarisation or column.part not in ("deg", "rad", "im"):
-            key = replace(column, index=0, part="", term=None, quantity="level", is_computed=False)
-        groups[key].append(column)
+    groups: dict[tuple[object, ...], list[Column]] = defaultdict(list)
+    owner = owners(values)
+    for column in sorted(values, key=lambda own: own.index in owner):
+        own = owner.get(column.index, column)
+        term = "S{}{}".format(*own.term) if own.term and several_terms else ""
+        groups[own.label, term, own.frequency_hz, own.polarisation, own.theta_deg, own.phi_deg].append(column)
     return [*groups.values()]
 
 
-def _row_sets(table: Table, columns: list[Column]) -> Iterator[tuple[str, str, np.ndarray]]:
+def _varies_between_scans(columns: Columns, variable: Column) -> bool:
+    """It differs among the rows that are at the first row's angle and frequency."""
+    table = columns.table
+    again = np.all([table.texts(own.index)[1] == 0 for own in columns if own.role in (*AXES, "port")], axis=0)
+    return bool(table.texts(variable.index)[1][again].any())
+
+
+def _row_sets(columns: Columns) -> Iterator[tuple[str, str, np.ndarray | slice]]:
     """Each pattern's name and polarisation, as the rows state them, with its rows."""
-    by, by_polarisation = find(columns, "port") or find(columns, "antenna"), find(columns, "polarisation")
-    stated = (table.texts(own.index) if own else [""] * len(table.rows) for own in (by, by_polarisation))
-    sets: dict[tuple[str, str], list[int]] = defaultdict(list)
-    for row, (name, polarisation) in enumerate(zip(*stated, strict=True)):
-        sets[name, polarisation].append(row)
-    for (name, word), rows in sets.items():
-        polarisation = polarisation_of(word)
-        yield f"{name.lstrip(chr(39))} {'' if polarisation else word}".strip(), polarisation, np.array(rows)
+    by = [own for own in (columns.find("port") or columns.find("antenna"), columns.find("polarisation")) if own]
+    for column in (own for own in columns if own.role == "variable" and _varies_between_scans(columns, own)):
+        by.append(columns.put(replace(column, why="")))
+    if not by:
+        yield "", "", slice(None)
+        return
+    texts = [columns.table.texts(own.index) for own in by]
+    codes = np.ravel_multi_index([own for _, own in texts], [len(own) for own, _ in texts])
+    for code in pd.unique(codes)[: 4 * _MOST_PATTERNS + 1]:
+        rows, words, polarisation = np.flatnonzero(codes == code), [], ""
+        for column, (names, own) in zip(by, texts, strict=True):
+            word = names[own[rows[0]]].lstrip("'")
+            if column.role == "polarisation" and polarisation_of(word):
+                polarisation = polarisation_of(word)
+            else:
+                words.append(f"{column.label}={word}" if column.role == "variable" else word)
+        is_unbroken = rows[-1] - rows[0] == len(rows) - 1
+        yield " ".join(words).strip(), polarisation, slice(rows[0], rows[-1] + 1) if is_unbroken else rows
 
 
-def read_patterns(table: Table, columns: list[Column], stem: str, notes: list[Finding]) -> dict[str, Pattern | Sphere]:
-    directions, frequency = _Directions(table, columns, notes), find(columns, "frequency")
-    frequency_hz = frequencies(table, frequency, notes) if frequency else np.repeat(NO_FREQUENCY, len(table.rows))
-    groups, row_sets = _groups(_levels(table, columns, notes)), [*_row_sets(table, columns)]
-    is_alone = len({group[0].label for group in groups}) == 1
-    parts: dict[str, list[Samples]] = defaultdict(list)
-    for group in groups:
-        first, (field, has_phase, has_gain) = group[0], combine(table, group)
-        if not has_gain:
-            raise InputError(f"{table.name}: {table.header[first.index]!r} is a phase without a level. Add the level.")
-        axis = frequency_hz if first.frequency_hz is None else np.full(len(field), round(first.frequency_hz, 4))
+def read_patterns(columns: Columns, stem: str) -> tuple[Patterns, Patterns]:
+    """Those with levels, and those that are phases alone."""
+    table, directions, frequency = columns.table, _Directions(columns), columns.find("frequency")
+    frequency_hz = frequencies(columns, frequency) if frequency else np.broadcast_to(NO_FREQUENCY, len(table))
+    _strike_others(columns)
+    if not columns.values:
+        offered = [
+            own for own in columns if own.why and table.holds_numbers(own.index) and own.index not in columns.stated
+        ]
+        if offered:
+            raise Doubt("no column says that it is a pattern's level", {offered[0].index: "gain_db"})
+        return {}, {}
+    groups, row_sets = _groups(columns.values), [*_row_sets(columns)]
+    labels = [_label(group[0], groups) for group in groups]
+    parts: dict[tuple[bool, str], list[Samples]] = defaultdict(list)
+    for group, label in zip(groups, labels, strict=True):
+        first, found = group[0], combine(columns, group)
+        axis = frequency_hz if first.frequency_hz is None else np.broadcast_to(round(first.frequency_hz, 4), len(table))
         theta_deg, phi_deg = directions.of(first)
-        is_name = any(character.isdigit() for character in first.label)
+        is_name = any(character.isdigit() for character in label)
         for name, polarisation, rows in row_sets:
-            title = f"{name} {first.label if not is_alone or (is_name and not name) else ''}".strip() or stem
-            polarisation = polarisation or first.polarisation
-            place = theta_deg[rows], phi_deg[rows], axis[rows]
-            parts[title].append(
-                Samples(*place, {polarisation: field[rows]}, has_phase, first.quantity, first.is_computed)
+            title = f"{name} {label if len({*labels}) > 1 or (is_name and not name) else ''}".strip() or stem
+            place, fields = (
+                (theta_deg[rows], phi_deg[rows], axis[rows]),
+                {polarisation or first.polarisation: found.values[rows]},
             )
-    if not 0 < len(parts) <= _MOST_PATTERNS:
-        raise InputError(f"{table.name} must hold from 1 to 64 patterns. Name its columns, like angle_deg and gain_db.")
-    return {
-        title: gather(table.name if len(parts) == 1 else f"{table.name} ({title})", _joined(own))
-        for title, own in parts.items()
-    }
+            parts[found.has_gain, title].append(
+                Samples(*place, fields, found.has_phase, first.quantity, first.is_computed)
+            )
+    if len(parts) > _MOST_PATTERNS:
+        raise InputError(f"{table.name} holds more than {_MOST_PATTERNS} patterns. Split it, or see --columns.")
+    levels: Patterns = {}
+    phases: Patterns = {}
+    table.release()
+    for has_gain, title in (keys := [*parts]):
+        name = table.name if len(keys) == 1 else f"{table.name} ({title})"
+        (levels if has_gain else phases)[title] = gather(name, _joined(parts.pop((has_gain, title))))
+    return levels, phases
+
+
+def _label(column: Column, groups: list[list[Column]]) -> str:
+    has_several = len({group[0].term for group in groups} - {None}) > 1
+    return f"{column.label} {'S{}{}'.format(*column.term) if column.term and has_several else ''}".strip()
 
 
 def _joined(parts: list[Samples]) -> Samples:
