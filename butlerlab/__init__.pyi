@@ -5,6 +5,7 @@ from .analysis.beams.array_factor import array_factor as array_factor
 from .analysis.lot import Comparison as Comparison
 from .analysis.result import Analysis as Analysis
 from .api.analysing import analyze as analyze
+from .api.batch import measure_batch as measure_batch
 from .api.bench_file import init_bench as init_bench
 from .api.comparing import compare as compare
 from .api.demo import demo as demo
@@ -19,6 +20,7 @@ from .api.inspecting import inspect as inspect
 from .api.measuring import Run as Run
 from .api.measuring import check as check
 from .api.measuring import dry_run as dry_run
+from .api.measuring import measure_antenna as measure_antenna
 from .api.measuring import measure_cal as measure_cal
 from .api.measuring import measure_elements as measure_elements
 from .api.measuring import measure_paths as measure_paths
@@ -30,6 +32,8 @@ from .api.measuring import resume as resume
 from .api.predicting import YieldPrediction as YieldPrediction
 from .api.predicting import predict_yield as predict_yield
 from .api.simulating import simulate as simulate
+from .api.trimming import TrimRound as TrimRound
+from .api.trimming import live_trim as live_trim
 from .api.watching import Snapshot as Snapshot
 from .api.watching import watch as watch
 from .measure.assumptions import Assumption as Assumption
@@ -46,6 +50,7 @@ from .report.beam_plots import plot_angle_frequency as plot_angle_frequency
 from .report.beam_plots import plot_beams as plot_beams
 from .report.beam_plots import plot_delay as plot_delay
 from .report.beam_plots import plot_elements as plot_elements
+from .report.lot_plots import plot_distribution as plot_distribution
 from .report.path_plots import plot_errors as plot_errors
 from .report.path_plots import plot_gain as plot_gain
 from .report.path_plots import plot_isolation as plot_isolation

@@ -23,7 +23,7 @@ from butlerlab.model.bench import ChamberSettings
 from butlerlab.model.data import Dataset, Pattern, Scan
 from butlerlab.model.simulation import Simulation
 from butlerlab.sim.array import scattering
-from butlerlab.sim.chamber import Chamber
+from butlerlab.sim.chamber import Chamber, Sight
 
 STEPS_DEG = (1, 2, 3, 5, 10, 15)
 FIGURES = {

@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from pathlib import PurePath
 from typing import Any, TypeVar
 
 import numpy as np
@@ -153,6 +154,16 @@ def _describe_thru(data: Dataset, frequency_hz: float) -> Finding:
     return Finding("thru", f"{message} Give it to `measure` or `analyze` with --thru.", "info")
 
 
+def _correction_words(everything: Sequence[Recording]) -> str:
+    for calibration in (own.calibration for own in everything if own.calibration):
+        kit = f"kit {PurePath(calibration.standards.kit).stem}" if calibration.standards.kit else "taken as ideal"
+        day = f", on {calibration.started[:10]}" if calibration.started else ""
+        return f"Open, short, load and thru ({kit}) at the unit's connectors{day}"
+    states = {own.is_vna_corrected for own in everything}
+    of_vna = "The VNA's own" if states == {True} else "None in the VNA" if False in states else "not recorded"
+    return f"{of_vna}; a thru takes out the leads" if any(own.thru for own in everything) else of_vna
+
+
 def _has_other_planes(scan: Scan) -> bool:
     return bool(scan.spheres) or any(pattern.view.plane != AZIMUTH for pattern in scan.patterns.values())
 
@@ -257,6 +268,7 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
         design=holding.name,
         frequency_hz=stated_hz,
         serial=data.serial,
+        about=data.about,
         simulated=data.simulated,
         verdict=outcome,
         marginal=marginal,
@@ -296,6 +308,14 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
         cuts=cut_table([*beams, *elements], is_relative=options.levels == "relative", is_filled=False),
         curves=cut_table([*beams, *elements], is_relative=options.levels == "relative", is_filled=True),
         _detail=Detail(
-            design, frequency_hz, matrix.certain() if matrix else None, band, scans, limits, maps, at_all_frequencies
+            design,
+            frequency_hz,
+            matrix.certain() if matrix else None,
+            band,
+            scans,
+            limits,
+            maps,
+            _correction_words(everything),
+            at_all_frequencies,
         ),
     )

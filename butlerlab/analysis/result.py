@@ -16,7 +16,7 @@ import skrf
 from butlerlab.analysis.beams.spheres import Map, tidy
 from butlerlab.analysis.correct.scans import CorrectedScan
 from butlerlab.analysis.matrix.paths import PathFigures
-from butlerlab.model.data import Finding, Sweep
+from butlerlab.model.data import About, Finding, Sweep
 from butlerlab.model.design import Design
 from butlerlab.model.limits import Limits
 from butlerlab.model.units import db, format_frequency
@@ -26,6 +26,8 @@ def to_plain(value: Any) -> Any:
     """As JSON has it: lists, dicts and numbers, with null for what is unknown."""
     if isinstance(value, pd.DataFrame):
         value = value.to_dict("records")
+    if isinstance(value, About):
+        value = asdict(value)
     if isinstance(value, Mapping):
         return {key: to_plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
@@ -54,7 +56,19 @@ class Detail:
     scans: dict[str, CorrectedScan]
     limits: Limits | None
     maps: Sequence[Map]
+    correction: str
+    """In words."""
     unthinned: Callable[[], tuple[Sweep, PathFigures]] | None = None
+
+    @property
+    def judged(self) -> str:
+        """Where the limits apply, in words."""
+        if self.limits is None:
+            return ""
+        guarded = ", less the measurement's uncertainty" if self.limits.guard_band else ""
+        if self.limits.band:
+            return "from {} to {}".format(*map(format_frequency, self.limits.band)) + guarded
+        return f"at {format_frequency(self.limits.frequency or self.frequency_hz)}{guarded}"
 
     def whole(self) -> Detail:
         """At every stored frequency, which for a very long sweep is worked out only now."""
@@ -91,6 +105,7 @@ class Analysis:
     cuts: pd.DataFrame
     """Every beam and element against azimuth, at the chosen frequency and level."""
     _detail: Detail = field(compare=False)
+    about: About = field(default_factory=About)
     steps: pd.DataFrame = field(default_factory=pd.DataFrame)
     bandwidths: pd.DataFrame = field(default_factory=pd.DataFrame)
     budget: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -144,8 +159,8 @@ class Analysis:
 
     def __repr__(self) -> str:
         at = f" at {format_frequency(self.frequency_hz)}" if self.frequency_hz else ""
-        verdict = f": {self.verdict}" + " (marginal)" * self.marginal if self.verdict else ""
-        return f"<Analysis of {'simulated ' * self.simulated}{self.design or 'data'}{at}{verdict}>"
+        verdict = f": {self.verdict}{' (marginal)' if self.marginal else ''}" if self.verdict else ""
+        return f"<Analysis of {'simulated ' if self.simulated else ''}{self.design or 'data'}{at}{verdict}>"
 
     def _repr_html_(self) -> str:
         findings = "".join(f"<li>{escape(finding.message)}</li>" for finding in self.findings)

@@ -20,12 +20,13 @@ from butlerlab.analysis.options import Options
 from butlerlab.analysis.pipeline import run_analysis
 from butlerlab.analysis.result import Analysis
 from butlerlab.model.bench import UncertaintySettings
-from butlerlab.model.data import CalibrationData, Connection, Dataset, PathSet, Scan, Sweep
+from butlerlab.model.data import About, CalibrationData, Connection, Dataset, PathSet, Scan, Sweep
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError, OtherLabels
+from butlerlab.model.kinds import ANTENNA
 from butlerlab.model.limits import Limits
 from butlerlab.model.sphere import Plane, parse_polarisation
-from butlerlab.model.units import parse_frequency, parse_spacing, parse_time
+from butlerlab.model.units import PathName, parse_frequency, parse_spacing, parse_time
 from butlerlab.storage.archives import Archives
 from butlerlab.storage.calibrations import load_standards, read_folder, standards_in
 from butlerlab.storage.config import load_design, load_limits, parse_centre
@@ -40,8 +41,7 @@ from butlerlab.storage.tables.grid import Grid
 from butlerlab.storage.tables.side import read_assignment, read_gain_table
 
 _OTHER_SIZES = ("hybrid-90", "linear-8", "linear-16", "linear-32")
-Place = str | PathLike[str]
-Source: TypeAlias = Place | skrf.Network | pd.DataFrame
+Source: TypeAlias = PathName | skrf.Network | pd.DataFrame
 
 
 def _pairs(value: str | Mapping[str, str] | None, option: str, example: str) -> dict[str, str]:
@@ -53,7 +53,7 @@ def _pairs(value: str | Mapping[str, str] | None, option: str, example: str) -> 
     return {pair[0]: pair[1] for pair in pairs}
 
 
-def assignment_of(assign: Place | Mapping[str, str] | list[str] | None) -> dict[str, str]:
+def assignment_of(assign: PathName | Mapping[str, str] | list[str] | None) -> dict[str, str]:
     """Pairs, or a table whose rows are a file's name and its two ends."""
     assign = ",".join(assign) if isinstance(assign, list) else assign
     if assign is None or isinstance(assign, Mapping) or (isinstance(assign, str) and "=" in assign):
@@ -70,7 +70,7 @@ def _gate(gate: str | tuple[float, float] | None) -> GateChoice:
     return ends[0], ends[1]
 
 
-def _sweep(source: Place | skrf.Network, design: Design) -> Sweep:
+def _sweep(source: PathName | skrf.Network, design: Design) -> Sweep:
     if isinstance(source, skrf.Network):
         order = np.unique(source.f, return_index=True)[1]
         if not len(order):
@@ -84,7 +84,7 @@ def _sweep(source: Place | skrf.Network, design: Design) -> Sweep:
     return sweep
 
 
-def _aside(source: Place | skrf.Network, design: Design, kind: str, data: Dataset) -> PathSet:
+def _aside(source: PathName | skrf.Network, design: Design, kind: str, data: Dataset) -> PathSet:
     """A thru or a reference antenna: a run of that kind, or one sweep."""
     if isinstance(source, skrf.Network) or not Path(source).is_dir():
         name = getattr(source, "name", None) or str(source)
@@ -141,16 +141,21 @@ def _overlay(path: Path, data: Dataset) -> Scan:
 
 
 def _design_of_run(sources: Sequence[Source]) -> Design | None:
+    of_bench = None
     for source in sources:
         if isinstance(source, str | PathLike):
             for run in find_sources(Path(source))[0]:
-                return RunReader(run).design
-    return None
+                if (stored := RunReader(run)).kind == ANTENNA:
+                    return None
+                of_bench = of_bench or stored.design
+                if stored.is_of_design:
+                    return stored.design
+    return of_bench
 
 
 def load(
     sources: Sequence[Source],
-    design: Place | Design | None,
+    design: PathName | Design | None,
     assign: Mapping[str, str],
     ignored: Collection[Path] = (),
     columns: Stated | None = None,
@@ -216,7 +221,7 @@ class _Companions(NamedTuple):
 
 def _with_companions(
     sources: Sequence[Source],
-    design: Place | Design | None,
+    design: PathName | Design | None,
     assign: Mapping[str, str],
     columns: Stated,
     given: _Companions,
@@ -240,17 +245,17 @@ def _with_companions(
 
 def analyze(
     *sources: Source,
-    design: Place | Design | None = None,
+    design: PathName | Design | None = None,
     frequency: float | str | None = None,
     map: str | Mapping[str, str] | None = None,
-    thru: Place | skrf.Network | None = None,
-    assign: Place | Mapping[str, str] | None = None,
+    thru: PathName | skrf.Network | None = None,
+    assign: PathName | Mapping[str, str] | None = None,
     gate: str | tuple[float, float] | None = None,
-    limits: Place | Limits | None = None,
+    limits: PathName | Limits | None = None,
     levels: str = "relative",
-    reference: Place | skrf.Network | None = None,
-    reference_gain: Place | float | None = None,
-    array: Place | skrf.Network | None = None,
+    reference: PathName | skrf.Network | None = None,
+    reference_gain: PathName | float | None = None,
+    array: PathName | skrf.Network | None = None,
     range_m: float | None = None,
     velocity_factor: float | None = None,
     connector_deg: float | None = None,
@@ -258,8 +263,8 @@ def analyze(
     centre: float | str | None = None,
     spacing: float | str | None = None,
     conjugate: bool = False,
-    cal: Place | None = None,
-    kit: Place | None = None,
+    cal: PathName | None = None,
+    kit: PathName | None = None,
     lead_db: float | None = None,
     load_db: float | None = None,
     leakage_db: float | None = None,
@@ -267,8 +272,10 @@ def analyze(
     pad_db: float | None = None,
     cut: str | None = None,
     pol: str | None = None,
-    overlay: Place | None = None,
+    overlay: PathName | None = None,
     columns: str | Sequence[str] | Mapping[str | int, str] | None = None,
+    operator: str | None = None,
+    note: str | None = None,
 ) -> Analysis:
     """Analyse everything that was measured on one unit. Several path measurements are averaged as repeats.
 
@@ -326,6 +333,7 @@ def analyze(
     given = {key: value for key, value in stated.items() if value is not None}
     data.uncertainty = UncertaintySettings.from_dict(data.uncertainty.to_dict() | given, "the option")
     data.serial = serial or data.serial
+    data.about += About(operators=(operator,) if operator else (), notes=(note,) if note else ())
     gain = None
     if isinstance(reference_gain, int | float) or re.fullmatch(r"[-+]?\d+\.?\d*", str(reference_gain)):
         gain = np.array([0.0, 1e15]), np.full(2, float(str(reference_gain)))

@@ -7,7 +7,7 @@ import time
 
 from butlerlab.measure.operator import Progress, Prompt
 from butlerlab.model.errors import InputError
-from butlerlab.model.streams import Forgiving
+from butlerlab.model.streams import Forgiving, wrapped
 
 _EXPLAINED = {"ok": "done", "redo": "redo the last sweep", "keep": "keep it anyway"}
 
@@ -59,19 +59,31 @@ class Console:
     def ask(self, prompt: Prompt) -> str:
         self.end_line()
         default, *others = prompt.choices
-        keys = {"stop": "q"}
+        keys = {"q" if choice == "stop" else choice[0]: choice for choice in prompt.choices}
         menu = [f"Enter = {_EXPLAINED.get(default, default)}"]
-        menu += [f"{keys.get(choice, choice[0])} = {_EXPLAINED.get(choice, choice)}" for choice in others]
-        answers = {"": default, "y": default, "yes": default} | {keys.get(c, c[0]): c for c in prompt.choices}
-        print(prompt.text, file=Forgiving(sys.stderr))
-        while True:
-            print(f"  {', '.join(menu)}: ", end="", file=Forgiving(sys.stderr), flush=True)
-            try:
-                typed = input().strip().lower()
-            except EOFError:
-                print(file=Forgiving(sys.stderr))
-                raise InputError(
-                    "this step needs an answer, and there is no keyboard. Use a terminal, or --yes."
-                ) from None
-            if typed in answers or typed in prompt.choices:
-                return answers.get(typed, typed)
+        menu += [f"{key} = {_EXPLAINED.get(choice, choice)}" for key, choice in keys.items() if choice in others]
+        menu += ["? = all cables"] if prompt.details else []
+        menu += [] if "q" in keys else ["q = stop"]
+        answers = {"": default, "y": default, "yes": default} | keys | {choice: choice for choice in prompt.choices}
+        tell(prompt.text)
+        while (typed := read_line(f"  {', '.join(menu)}: ")) is not None:
+            if (word := typed.lower()) in answers:
+                return answers[word]
+            if word in ("q", "quit", "stop"):
+                raise KeyboardInterrupt
+            tell(prompt.details or prompt.text if word == "?" else f"{typed[:40]!r} is none of the answers.")
+        raise InputError("this step needs an answer, and there is no keyboard. Use a terminal, or --yes.")
+
+
+def tell(text: str) -> None:
+    print(wrapped(text, sys.stderr), file=Forgiving(sys.stderr))
+
+
+def read_line(question: str) -> str | None:
+    """None at the end of the input."""
+    print(question, end="", file=Forgiving(sys.stderr), flush=True)
+    try:
+        return input().strip()
+    except EOFError:
+        print(file=Forgiving(sys.stderr))
+        return None

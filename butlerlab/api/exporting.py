@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -18,18 +17,20 @@ from butlerlab.analysis.pipeline import run_analysis
 from butlerlab.analysis.result import Analysis
 from butlerlab.model.data import Dataset, Sweep
 from butlerlab.model.errors import InputError
+from butlerlab.model.kinds import ANTENNA
+from butlerlab.model.units import PathName
+from butlerlab.storage.config import load_design
 from butlerlab.storage.csv_out import write_csv
 from butlerlab.storage.formats.msi import msi_text
 from butlerlab.storage.formats.touchstone import touchstone_text
 from butlerlab.storage.run.reader import RunReader, add_run, as_two_port
 from butlerlab.storage.text import make_folder, require_ours, write_file
 
-Place = str | PathLike[str]
 _TABLES = ["beams", "attribution", "trim", "limits", "steps", "bandwidths", "budget", "feeds"]
 _TABLES += ["spheres", "coverage", "directions"]
 
 
-def write_report(result: Analysis | Comparison, file: Place) -> Path:
+def write_report(result: Analysis | Comparison, file: PathName) -> Path:
     """One HTML file that needs no network."""
     from butlerlab.report import html  # matplotlib is slow to import, and most commands draw nothing
 
@@ -42,7 +43,7 @@ def write_report(result: Analysis | Comparison, file: Place) -> Path:
     return path
 
 
-def save_plot(plot: Callable[..., Any], result: Analysis | Comparison, file: Place, **options: Any) -> Path:
+def save_plot(plot: Callable[..., Any], result: Analysis | Comparison, file: PathName, **options: Any) -> Path:
     """Draw one of the `plot_` functions, with its options, into a PNG, SVG or PDF file. It needs no screen."""
     from butlerlab.report.style import render
 
@@ -55,6 +56,11 @@ def save_plot(plot: Callable[..., Any], result: Analysis | Comparison, file: Pla
     return path
 
 
+def _comments(result: Analysis) -> list[str]:
+    named = {"Serial": [result.serial] if result.serial else [], "Operator": result.about.operators}
+    return [f"{key}: {text}" for key, texts in (named | {"Note": result.about.notes}).items() for text in texts]
+
+
 def _write_tables(result: Analysis, folder: Path) -> None:
     tables = {"paths": result.band, "pattern": result.patterns} | {name: getattr(result, name) for name in _TABLES}
     for name, table in tables.items():
@@ -64,7 +70,10 @@ def _write_tables(result: Analysis, folder: Path) -> None:
         corrected = "divided by the thru" if result.processing["thru"] else "with no thru"
         if result.processing["calibration"]:
             corrected = f"calibrated ({result.processing['correction']})"
-        comments = [f"butlerlab matrix, {corrected}. Ports: {' '.join(result._detail.design.labels)}"]
+        comments = [
+            f"butlerlab matrix, {corrected}. Ports: {' '.join(result._detail.design.labels)}",
+            *_comments(result),
+        ]
         text = touchstone_text(replace(sweep, simulated=result.simulated), comments)
         write_file(folder / f"matrix.s{len(sweep.z0)}p", text)
 
@@ -89,16 +98,20 @@ def _write_msi(result: Analysis, folder: Path) -> None:
         write_file(make_folder(folder / "msi") / f"{name}.msi", text)
 
 
-def export(result: Analysis | Comparison, folder: Place) -> Path:
+def export(result: Analysis | Comparison, folder: PathName) -> Path:
     """Write tidy CSV tables, Touchstone and MSI files of the corrected data into a new or empty folder."""
     path = Path(folder)
     if path.exists() and (not path.is_dir() or any(path.iterdir())):
         raise InputError(f"{path} already exists, and is never overwritten. Export to a new folder.")
     make_folder(path)
     if isinstance(result, Comparison):
-        for name in ("units", "paths", "spread", "outliers", "findings"):
+        serials = result.units.set_index("unit")["serial"]
+        for name in ("units", "paths", "spread", "outliers", "findings", "limits", "capability"):
             table = getattr(result, name)
-            write_csv(path / f"{name}.csv", table if name == "units" else table.assign(simulated=result.simulated))
+            if name != "units":
+                table = table.assign(serial=table["unit"].map(serials)) if "unit" in table else table
+                table = table.assign(simulated=result.simulated)
+            write_csv(path / f"{name}.csv", table)
         return path
     _write_tables(result, path)
     _write_msi(result, path)
@@ -107,7 +120,7 @@ def export(result: Analysis | Comparison, folder: Place) -> Path:
         name = _file_name(label, number)
         for azimuth_deg, values in zip(pattern.azimuth_deg, pattern.field, strict=True):
             sweep = Sweep.of(pattern.frequency_hz, as_two_port(values), simulated=result.simulated)
-            text = touchstone_text(sweep, ["butlerlab corrected sweep"])
+            text = touchstone_text(sweep, ["butlerlab corrected sweep", *_comments(result)])
             write_file(make_folder(path / "pattern") / f"{name}_az{azimuth_deg:07.3f}.s2p", text)
     return path
 
@@ -122,16 +135,18 @@ def write_pictures(result: Analysis, folder: Path) -> None:
 
 def finish_run(run: RunReader, report: bool) -> Analysis:
     """Write what follows from a run's raw sweeps. All of it can be made again by `analyze`."""
-    data, axis = Dataset(run.design), run.frequency_hz
+    data = Dataset(load_design(), is_design_named=False) if run.kind == ANTENNA else Dataset(run.design)
+    axis = run.frequency_hz
     add_run(data, run.folder)
-    can_choose = run.design.has_default_centre or axis[0] <= run.design.frequency <= axis[-1]
+    data.serial = run.manifest["serial"]
+    can_choose = data.design.has_default_centre or axis[0] <= data.design.frequency <= axis[-1]
     result = run_analysis(data, Options(None if can_choose else float(axis[len(axis) // 2])))
     _write_tables(result, run.folder)
     columns = ["key", "file", "time", "azimuth_deg", "table_deg", "readback_deg"]
     if run.plan.get("elevation_deg"):
         columns.append("tilt_deg")
     log = pd.DataFrame(list(run.journal.sweeps.values()), columns=columns)
-    write_csv(run.folder / "sweeps.csv", log.assign(simulated=result.simulated))
+    write_csv(run.folder / "sweeps.csv", log.assign(serial=run.manifest["serial"] or "", simulated=result.simulated))
     if report:
         write_pictures(result, run.folder)
     return result

@@ -15,8 +15,8 @@ import typer
 
 import butlerlab
 from butlerlab.cli import analysing, measuring
-from butlerlab.cli.errors import guarded
-from butlerlab.model.streams import Forgiving
+from butlerlab.cli.errors import guarded, printable
+from butlerlab.model.streams import Forgiving, wrapped
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
 _COMMANDS: dict[str, Callable[..., None]] = {
@@ -26,6 +26,8 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "check": measuring.check,
     "measure": measuring.measure,
     "resume": measuring.resume,
+    "batch": measuring.batch,
+    "trim": measuring.trim,
     "watch": measuring.watch,
     "analyze": analysing.analyze,
     "inspect": analysing.inspect,
@@ -34,7 +36,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "design": analysing.design,
     "replay": measuring.replay,
 }
-_STAND_INS = {"↔": "<->", "°": " deg", "±": "+/-", "…": "..."}
+_STAND_INS = {"↔": "<->", "°": " deg", "±": "+/-", "…": "...", "×": "x"}
 
 
 def _version(wanted: bool) -> None:
@@ -64,6 +66,14 @@ def _stand_in(error: UnicodeError) -> tuple[str, int]:
     return "".join(_STAND_INS.get(character, "?") for character in error.object[error.start : error.end]), error.end
 
 
+class _Warning(logging.Formatter):
+    """On a terminal it takes the place of the progress line."""
+
+    def format(self, record: logging.LogRecord) -> str:
+        text = wrapped(printable(f"warning: {record.getMessage()}"), sys.stderr, "  ")
+        return f"\r{text}" if sys.stderr.isatty() else text
+
+
 def main() -> None:
     gc.set_threshold(100_000)  # importing pandas and scipy would otherwise set off hundreds of collections
     codecs.register_error("butlerlab", _stand_in)
@@ -73,7 +83,7 @@ def main() -> None:
     sys.stdout, sys.stderr = Forgiving(sys.stdout), Forgiving(sys.stderr)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the matrices are tiny, and idle threads spin beside a scan
     handler = logging.StreamHandler()
-    handler.setFormatter(logging.Formatter(("\r" if sys.stderr.isatty() else "") + "warning: %(message)s"))
+    handler.setFormatter(_Warning())
     logging.getLogger("butlerlab").addHandler(handler)
     try:
         app(prog_name="butlerlab")

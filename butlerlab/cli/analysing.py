@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 import butlerlab
-from butlerlab.cli.options import ANALYSIS, DESIGN, READING, TOLERANCES, taking
+from butlerlab.cli.options import ANALYSIS, DESIGN, READING, TOLERANCES, Full, taking
 
 Paths = Annotated[list[Path], Argument(metavar="PATH...", help="Runs, folders, zips or files.")]
 Report = Annotated[Path | None, Option(metavar="FILE", help="Write an HTML report.")]
@@ -22,8 +22,19 @@ def _save(result: "butlerlab.Analysis | butlerlab.Comparison", report: Path | No
         butlerlab.write_report(result, report)
 
 
+def _next_step(report: Path | None, full: bool) -> None:
+    from butlerlab.cli.layout import say
+
+    if report:
+        say(f"\nThe report is {report}.")
+    elif not full:
+        say("\n--full shows every table and note, and --report FILE.html writes them up.", "dim")
+
+
 @taking(ANALYSIS)
-def analyze(paths: Paths, report: Report = None, export: Export = None, json: Json = False, **options: Any) -> None:
+def analyze(
+    paths: Paths, report: Report = None, export: Export = None, full: Full = False, json: Json = False, **options: Any
+) -> None:
     """Analyse the runs or files of one unit.
 
     \b
@@ -35,7 +46,11 @@ def analyze(paths: Paths, report: Report = None, export: Export = None, json: Js
 
     result = butlerlab.analyze(*paths, **options)
     _save(result, report, export)
-    show.as_json(result.to_json(), result.findings) if json else show.analysis(result)
+    if json:
+        show.as_json(result.to_json(), result.findings)
+    else:
+        show.analysis(result, full=full)
+        _next_step(report, full)
     raise typer.Exit(int(result.verdict == "fail"))
 
 
@@ -57,7 +72,9 @@ def inspect(
 
 
 @taking(ANALYSIS)
-def compare(paths: Paths, report: Report = None, export: Export = None, json: Json = False, **options: Any) -> None:
+def compare(
+    paths: Paths, report: Report = None, export: Export = None, full: Full = False, json: Json = False, **options: Any
+) -> None:
     """Put several units side by side, one for each PATH, or each in a folder.
 
     The exit status is 2 if a unit could not be read, else 1 if one fails.
@@ -66,12 +83,16 @@ def compare(paths: Paths, report: Report = None, export: Export = None, json: Js
     Example: butlerlab compare unit1 unit2 unit3 --limits limits.toml --export lot
     """
     from butlerlab.cli import show
-    from butlerlab.report.tables import lot_findings
+    from butlerlab.report import lot_tables
 
     lot = butlerlab.compare(*paths, **options)
     _save(lot, report, export)
     unread = [butlerlab.Finding("not-read", reason) for reason in lot.units["error"].dropna()]
-    show.as_json(lot.to_json(), unread + lot_findings(lot)) if json else show.comparison(lot)
+    if json:
+        show.as_json(lot.to_json(), unread + lot_tables.findings(lot))
+    else:
+        show.comparison(lot, full=full)
+        _next_step(report, full)
     raise typer.Exit(2 if unread else int((lot.units["verdict"] == "fail").any()))
 
 

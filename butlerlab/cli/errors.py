@@ -11,6 +11,7 @@ from typing import ParamSpec
 import typer
 
 from butlerlab import InputError, InstrumentError
+from butlerlab.model.streams import wrapped
 
 P = ParamSpec("P")
 _OUR_FAULT = 4
@@ -32,7 +33,8 @@ def guarded(command: Callable[P, None]) -> Callable[P, None]:
             message, status = _told(error)
             if status == _OUR_FAULT and os.environ.get("BUTLERLAB_TRACEBACK"):
                 raise
-            print(printable("\n".join([message, *getattr(error, "__notes__", [])])), file=sys.stderr)
+            text = printable("\n".join([message, *getattr(error, "__notes__", [])]))
+            print(wrapped(text, sys.stderr), file=sys.stderr)
             raise typer.Exit(status) from None
 
     return run

@@ -20,10 +20,12 @@ _MARKS = "123456789abcdefghijklmnopqrstuvwxyz"
 
 def _headline(state: Snapshot) -> str:
     running = state.status == "running" and state.remaining_s is not None
-    left = f", {format_duration(state.remaining_s or 0)} left" * running
+    left = f", {format_duration(state.remaining_s or 0)} left" if running else ""
     if state.elevation_deg is not None:
         left += f"; elevation {state.elevation_deg:g}°"
-    return f"{state.kind}{' (SIMULATED)' * state.simulated}: {state.status}, {state.done} of {state.total}{left}"
+    return (
+        f"{state.kind}{' (SIMULATED)' if state.simulated else ''}: {state.status}, {state.done} of {state.total}{left}"
+    )
 
 
 def _picture(state: Snapshot) -> Text:

@@ -5,6 +5,7 @@ import itertools
 import signal
 import sys
 import time
+from collections.abc import Iterator
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -14,22 +15,20 @@ from typer import Argument, Option
 
 import butlerlab
 from butlerlab.cli.errors import printable
+from butlerlab.cli.options import ANALYSIS, ATTENDANCE, CORRECTION, DESIGN, PLAN, RECORD, Full, taking
 
 _VNAS = "pna, pna-old, ena, e506x, fieldfox, rohde, zva, cmt, shockline, librevna, litevna or nanovna"
 _TABLES = "grbl, grblhal, fluidnc, vxm, emcenter, d6050, rotctld, hand or none."
 BenchFile = Annotated[Path, Option("--bench", metavar="FILE", help="The bench file.")]
 RunFolder = Annotated[Path, Argument(metavar="RUN", help="The run folder.")]
-Yes = Annotated[bool, Option("--yes", "-y", help="Accept every prompt.")]
-WireLog = Annotated[Path | None, Option(metavar="FILE", help="Record the traffic with the instruments.")]
-DesignName = Annotated[str | None, Option(metavar="NAME|FILE", help="One that `butlerlab design` lists, or a file.")]
-Centre = Annotated[str | None, Option(metavar="F", help="Move the design to this centre, like 28GHz.")]
-Spacing = Annotated[str | None, Option(metavar="0.5|61mm", help="Of the antennas, in wavelengths or as a length.")]
+_BETWEEN_ROUNDS_S = 0.5
 
 
 class Kind(StrEnum):
     paths = "paths"
     pattern = "pattern"
     elements = "elements"
+    antenna = "antenna"
     thru = "thru"
     cal = "cal"
     reference = "reference"
@@ -40,23 +39,36 @@ def _unused_name(stem: str, suffix: str = "") -> Path:
     return next(path for name in itertools.chain([stem], numbered) if not (path := Path(name + suffix)).exists())
 
 
-def _number_or_word(text: str | None) -> float | str | None:
+def _number_or_word(text: str) -> float | str:
     try:
-        return None if text is None else float(text)
+        return float(text)
     except ValueError:
-        return str(text).lower()
+        return text.lower()
 
 
-def _conclude(run: "butlerlab.Run") -> None:
-    from butlerlab.cli import show
+def _conclude(run: "butlerlab.Run", full: bool) -> None:
+    from butlerlab.cli import layout, show
+    from butlerlab.model.kinds import kind_of
+    from butlerlab.storage.text import quoted
 
-    show.analysis(run.analysis)
-    show.say(f"Saved in {run.path}. The report is {run.path / 'report.html'}.")
+    show.analysis(run.analysis, full=full)
+    layout.say(f"\nSaved in {run.path}, with report.html.")
+    step = kind_of(run.kind).next_step if run.complete else "butlerlab resume {run}"
+    if run.kind == "paths" and run.complete and not run.analysis.trim.empty:
+        step = "butlerlab trim, with this run's --thru or --cal"
+    places = {
+        "run": run.path,
+        "unit": run.path.parent,
+        "paths": run.path.parent / "paths",
+        "pattern": run.path.parent / "pattern",
+    }
+    layout.say("Next: " + step.format(**{name: quoted(place) for name, place in places.items()}), indent="  ")
     raise typer.Exit(int(run.analysis.verdict == "fail"))
 
 
 def demo(
     out: Annotated[Path | None, Option(metavar="DIR", help="A new folder. [default: butlerlab-demo]")] = None,
+    full: Full = False,
 ) -> None:
     """Do the whole job on simulated instruments.
 
@@ -64,13 +76,14 @@ def demo(
     Example: butlerlab demo --out demo
     Next: open report.html in that folder, then run butlerlab init
     """
-    from butlerlab.cli import show
+    from butlerlab.cli import layout, show
 
     folder = out or _unused_name("butlerlab-demo")
-    show.analysis(butlerlab.demo(folder))
-    show.say(f"Open {folder / 'report.html'}. To set up your own bench, run: butlerlab init")
+    show.analysis(butlerlab.demo(folder), full=full)
+    layout.say(f"\nOpen {folder / 'report.html'}. To set up your own bench, run: butlerlab init")
 
 
+@taking(DESIGN)
 def init(
     file: Annotated[Path, Argument(help="The file to write.")] = Path("bench.toml"),
     vna: Annotated[str | None, Option(metavar="RESOURCE", help="A real VNA's VISA address or serial port.")] = None,
@@ -78,9 +91,7 @@ def init(
     turntable: Annotated[str | None, Option(metavar="MODEL", help=_TABLES)] = None,
     port: Annotated[str | None, Option(help="The turntable's serial port. [default: one that is found]")] = None,
     switch: Annotated[str | None, Option(metavar="MODEL", help="minicircuits, scpi or none.")] = None,
-    design: DesignName = None,
-    centre: Centre = None,
-    spacing: Spacing = None,
+    **options: Any,
 ) -> None:
     """Write a commented bench file, simulated by default.
 
@@ -97,15 +108,14 @@ def init(
         turntable=turntable,
         port=port,
         switch=switch,
-        design=design or "planar-2x2",
-        centre=centre,
-        spacing=spacing,
+        **options,
     )
     if ports := serial_ports():
         print(printable("\n  ".join(["Serial ports on this PC:", *(f"{name}: {own}" for name, own in ports.items())])))
     print(f"Wrote {file}{'' if vna else ', with simulated instruments'}. Next: butlerlab check --bench {file}")
 
 
+@taking(DESIGN)
 def simulate(
     write_bench: Annotated[Path, Option(metavar="FILE", help="The bench file to write, once the instruments listen.")],
     bench: Annotated[
@@ -116,9 +126,6 @@ def simulate(
     turntable: Annotated[str | None, Option(help=_TABLES)] = None,
     elevation: Annotated[str | None, Option(help="A second axis: shared, hand, or a controller of its own.")] = None,
     switch: Annotated[str | None, Option(help="minicircuits, scpi, or none to move the cables by hand.")] = None,
-    design: DesignName = None,
-    centre: Centre = None,
-    spacing: Spacing = None,
     unit: Annotated[str | None, Option(help="typical, ideal, or circuit to build it part by part.")] = None,
     real: Annotated[bool, Option("--real", help="With mismatch, leakage and a room; else all is ideal.")] = False,
     matrix: Annotated[Path | None, Option(metavar="FILE", help="Simulate this measured matrix.")] = None,
@@ -128,6 +135,7 @@ def simulate(
     seed: Annotated[int | None, Option(help="Chooses the unit and the noise.")] = None,
     noise: Annotated[bool | None, Option("--noise/--no-noise", show_default=False, help="On by default.")] = None,
     pty: Annotated[bool, Option("--pty", help="Put the turntable on a pseudo-terminal (not on Windows).")] = False,
+    **options: Any,
 ) -> None:
     """Serve simulated instruments on loopback until stopped.
 
@@ -150,7 +158,7 @@ def simulate(
     if real:
         settings |= {"realism": "real", "chamber": "real"}
     with (
-        butlerlab.simulate(bench, design=design, write_bench=write_bench, centre=centre, spacing=spacing, **settings),
+        butlerlab.simulate(bench, write_bench=write_bench, **options, **settings),
         contextlib.suppress(KeyboardInterrupt),
     ):
         print(
@@ -160,13 +168,13 @@ def simulate(
             time.sleep(0.5)
 
 
+@taking(ATTENDANCE)
 def check(
     bench: BenchFile = Path("bench.toml"),
     deep: Annotated[
         bool, Option("--deep", help="Also test the drivers' assumptions, with a cable, a load and a small move.")
     ] = False,
-    yes: Yes = False,
-    wire_log: WireLog = None,
+    **options: Any,
 ) -> None:
     """Reach and identify each instrument; move nothing.
 
@@ -174,39 +182,30 @@ def check(
     Example: butlerlab check --bench bench.toml
     Next: butlerlab measure paths --out runs/paths (with switches, measure thru first)
     """
-    from butlerlab.cli import show
+    from butlerlab.cli import layout, show
 
-    if deep and wire_log is None:
-        wire_log = _unused_name("deep-check", ".jsonl")
-    checks = butlerlab.check(bench, wire_log=wire_log, deep=deep, yes=yes)
+    if deep:
+        options.setdefault("wire_log", _unused_name("deep-check", ".jsonl"))
+    checks = butlerlab.check(bench, deep=deep, **options)
     show.checks(checks)
     if deep:
-        show.say(f"The wire log is {wire_log}. It holds no addresses or serial numbers, and we would like to see it.")
+        layout.say(
+            f"The wire log is {options['wire_log']}. "
+            "It holds no addresses or serial numbers, and we would like to see it."
+        )
     raise typer.Exit(0 if all(result.ok for result in checks) else 3)
 
 
+@taking(PLAN | {"serial": ANALYSIS["serial"]} | RECORD | ATTENDANCE)
 def measure(
     kind: Annotated[Kind, Argument(help="What to measure.")],
     bench: BenchFile = Path("bench.toml"),
     out: Annotated[Path | None, Option(metavar="RUN", help="A new folder for the run.")] = None,
-    thru: Annotated[Path | None, Option(metavar="RUN", help="A thru run, which is copied into this one.")] = None,
-    cal: Annotated[Path | None, Option(metavar="RUN", help="Or a calibration run, which is copied too.")] = None,
-    turn_round: Annotated[bool, Option("--turn-round", help="paths: both ways, on a VNA that measures one.")] = False,
-    serial: Annotated[str | None, Option(help="The unit's serial number.")] = None,
-    isolation: Annotated[bool, Option("--isolation", help="paths: also between ports, and between antennas.")] = False,
-    step: Annotated[str | None, Option(metavar="DEG|auto", help="Scans: the angle step. [default: 5]")] = None,
-    start: Annotated[
-        float | None, Option(metavar="DEG", help="Scans: the first azimuth, if not the full circle.")
-    ] = None,
-    stop: Annotated[float | None, Option(metavar="DEG", help="Scans: the last azimuth.")] = None,
-    continuous: Annotated[bool, Option("--continuous", help="Scans: sweep while the table turns.")] = False,
-    elevation: Annotated[str | None, Option(metavar="FROM:TO:STEP", help="Scans: with a second axis.")] = None,
-    pol: Annotated[str | None, Option(metavar="both|theta|phi", help="Scans: the probe's polarisations.")] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Print the plan and its duration, and do nothing.")] = False,
-    yes: Yes = False,
-    wire_log: WireLog = None,
+    full: Full = False,
+    **options: Any,
 ) -> None:
-    """Measure paths, beams, elements, a thru, a calibration or a reference.
+    """Measure paths, beams, elements, one antenna, a thru or a calibration.
 
     \b
     Examples: butlerlab measure thru --out runs/thru
@@ -215,47 +214,96 @@ def measure(
     Next: butlerlab analyze runs --report report.html
     """
     from butlerlab.cli import show
+    from butlerlab.model.kinds import kind_of
 
-    given = {"thru": thru, "cal": cal, "step_deg": _number_or_word(step), "start_deg": start, "stop_deg": stop}
-    given |= {"elevation": elevation, "pol": pol}
-    flags = {"isolation": isolation, "turn_round": turn_round, "continuous": continuous}
-    how: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
-    how |= {key: True for key, is_set in flags.items() if is_set}
-    scan = {"thru", "cal", "step_deg", "start_deg", "stop_deg", "continuous", "elevation", "pol"}
-    takes = {
-        "thru": set(),
-        "cal": set(),
-        "paths": {"thru", "cal", "isolation", "turn_round"},
-        "reference": {"thru", "cal"},
-    }
-    for key in how.keys() - takes.get(kind, scan):
+    for key in (options.keys() & PLAN.keys()) - {*kind_of(kind).options}:
         flag = key.removesuffix("_deg").replace("_", "-")
         raise butlerlab.InputError(f"--{flag} does not apply to `measure {kind}`. Leave it out.")
+    if "step_deg" in options:
+        options["step_deg"] = _number_or_word(options["step_deg"])
     if dry_run:
-        show.forecast(butlerlab.dry_run(kind.value, bench, **how))
+        show.forecast(butlerlab.dry_run(kind.value, bench, **{key: own for key, own in options.items() if key in PLAN}))
     elif out is None:
         raise butlerlab.InputError(f"name a new folder for the run, like --out runs/{kind}.")
     else:
-        _conclude(getattr(butlerlab, f"measure_{kind}")(bench, out, serial=serial, yes=yes, wire_log=wire_log, **how))
+        _conclude(getattr(butlerlab, f"measure_{kind}")(bench, out, **options), full)
 
 
+@taking(RECORD | ATTENDANCE)
 def resume(
     run: RunFolder,
     bench: Annotated[
         Path | None, Option(metavar="FILE", help="The bench file, if not the one it was started from.")
     ] = None,
+    redo: Annotated[str | None, Option(metavar="P2_Ant3", help="Measure these paths again.")] = None,
     accept_change: Annotated[
         bool, Option("--accept-change", help="Go on even if an earlier point has changed.")
     ] = False,
-    yes: Yes = False,
-    wire_log: WireLog = None,
+    full: Full = False,
+    **options: Any,
 ) -> None:
-    """Finish an interrupted run.
+    """Finish an interrupted run, or measure a path again.
 
     \b
-    Example: butlerlab resume runs/pattern
+    Examples: butlerlab resume runs/pattern
+              butlerlab resume runs/paths --redo P2_Ant3
     """
-    _conclude(butlerlab.resume(run, bench=bench, accept_change=accept_change, yes=yes, wire_log=wire_log))
+    _conclude(butlerlab.resume(run, bench=bench, accept_change=accept_change, redo=redo, **options), full)
+
+
+def _typed_serials() -> Iterator[str]:
+    from butlerlab.api.console import read_line
+
+    while (serial := read_line("\nSerial number (Enter alone ends the batch): ")) and serial.lower() != "q":
+        yield serial
+
+
+@taking(CORRECTION | {"isolation": PLAN["isolation"]} | RECORD | ATTENDANCE)
+def batch(
+    out: Annotated[Path, Option(metavar="DIR", help="The lot's folder, new or to add to.")],
+    bench: BenchFile = Path("bench.toml"),
+    **options: Any,
+) -> None:
+    """Measure the paths of one unit after another, and write the lot's report.
+
+    \b
+    Example: butlerlab batch --cal runs/cal --out lot --operator NAME
+    Type or scan each serial number. The verdicts need [limits] in the bench file.
+    """
+    from butlerlab.cli import layout, show
+
+    lot = butlerlab.measure_batch(
+        bench, out, _typed_serials(), on_unit=lambda run: show.one_line(run.analysis), **options
+    )
+    layout.say("")
+    show.comparison(lot)
+    layout.say(f"\nThe lot's report is {out / 'report.html'}.")
+    raise typer.Exit(int((lot.units["verdict"] == "fail").any()))
+
+
+@taking(CORRECTION | {"frequency": ANALYSIS["frequency"]} | ATTENDANCE)
+def trim(
+    bench: BenchFile = Path("bench.toml"),
+    ports: Annotated[str | None, Option(metavar="Ant2", help="After the first round, repeat only these paths.")] = None,
+    rounds: Annotated[int | None, Option(min=1, help="End after so many. [default: at Ctrl-C or q]")] = None,
+    **options: Any,
+) -> None:
+    """Repeat the paths while you adjust a cable, and show the way to go.
+
+    \b
+    Example: butlerlab trim --thru runs/thru
+    Next: butlerlab measure paths, since nothing is stored here
+    """
+    from butlerlab.cli import layout, show
+
+    with (
+        contextlib.suppress(KeyboardInterrupt),
+        contextlib.closing(butlerlab.live_trim(bench, ports=ports, **options)) as states,
+    ):
+        for state in itertools.islice(states, rounds):
+            show.trim_round(state)
+            time.sleep(_BETWEEN_ROUNDS_S if rounds is None else 0)
+    layout.say("\nNothing was stored. Next: butlerlab measure paths")
 
 
 def watch(run: RunFolder) -> None:

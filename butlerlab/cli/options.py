@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from typer import Option
 
 Command = Callable[..., None]
+Full = Annotated[bool, Option("--full", help="Show every table and note.")]
 
 
 def _option(kind: Any, text: str, metavar: str | None = None, flag: str | None = None) -> Any:
@@ -30,6 +31,10 @@ READING = {
     "columns": _option(str, "Say what the columns of a table are.", "3=loss_db,4=skip"),
     "cut": _option(str, "The plane in which to look at a sphere.", "phi=0|theta=90"),
     "pol": _option(str, "The polarisation to look at.", "co|cross|total"),
+}
+RECORD = {
+    "operator": _option(str, "Who measured, for the record.", "NAME"),
+    "note": _option(str, "Anything else for the record.", "TEXT"),
 }
 ANALYSIS = DESIGN | READING
 ANALYSIS |= {
@@ -55,6 +60,25 @@ ANALYSIS |= {
     "residual_db": _option(float, "Match that the calibration leaves."),
     "pad_db": _option(float, "Of the pads at the unit."),
     "serial": _option(str, "The unit's serial number."),
+} | RECORD
+ATTENDANCE = {
+    "yes": Annotated[bool | None, Option("--yes", "-y", help="Accept every prompt.", show_default=False)],
+    "wire_log": _option(Path, "Record the traffic with the instruments.", "FILE"),
+}
+CORRECTION = {
+    "thru": _option(Path, "A thru run.", "RUN"),
+    "cal": _option(Path, "Or a calibration run.", "RUN"),
+}
+PLAN = CORRECTION | {
+    "ports": _option(str, "Only these beams or paths.", "P1,P3|P2_Ant3"),
+    "isolation": _flag("--isolation", "paths: also between ports, and between antennas."),
+    "turn_round": _flag("--turn-round", "paths: both ways, on a VNA that measures one."),
+    "step_deg": _option(str, "Scans: the angle step. [default: 5]", "DEG|auto", "--step"),
+    "start_deg": _option(float, "Scans: the first azimuth, if not the full circle.", "DEG", "--start"),
+    "stop_deg": _option(float, "Scans: the last azimuth.", "DEG", "--stop"),
+    "continuous": _flag("--continuous", "Scans: sweep while the table turns."),
+    "elevation": _option(str, "Scans: with a second axis.", "FROM:TO:STEP"),
+    "pol": _option(str, "Scans: the probe's polarisations.", "both|theta|phi"),
 }
 TOLERANCES = {
     "trials": _option(int, "How many units to simulate. [default: 500]"),

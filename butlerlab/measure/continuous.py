@@ -44,7 +44,7 @@ class Pace:
 
 def missing(session: Session, steps: Sequence[Step]) -> list[Step]:
     """The steps that neither a sweep at rest nor a continuous pass has given."""
-    left = [step for step in steps if step.key not in session.journal.sweeps]
+    left = [step for step in steps if step.key not in session.journal.sweeps or step.key in session.redo]
     by_label: dict[str, list[Step]] = defaultdict(list)
     for step in left:
         by_label[step.label].append(step)

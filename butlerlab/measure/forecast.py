@@ -11,7 +11,7 @@ from butlerlab.measure.continuous import Pace
 from butlerlab.measure.fitting import fit_to_vna
 from butlerlab.measure.instruments import opened
 from butlerlab.measure.operator import instructions
-from butlerlab.measure.plan import SCANS, STOPS_BACK, Plan, Step, first_point, revolutions
+from butlerlab.measure.plan import STOPS_BACK, Plan, Step, first_point, revolutions
 from butlerlab.model.bench import GuardSettings
 from butlerlab_drivers import InstrumentError, VnaInfo
 
@@ -102,7 +102,7 @@ class _Rehearsal:
             self.time_s += self._table.settle_s + beams * (self._sweep_s + self._switch_s)
 
     def run(self, continuous: bool) -> _Rehearsal:
-        turning = self._plan.kind in SCANS
+        turning = self._plan.turns
         for setup in self._plan.setups:
             first = first_point(setup)
             self.turn(setup, len(first)) if continuous else self.take(setup)
@@ -140,7 +140,7 @@ def forecast(plan: Plan, with_thru: bool) -> Forecast:
     pass_s = scale * (sweep.points or points) * (1 / (sweep.if_bandwidth or bandwidth_hz) + _POINT_OVERHEAD_S)
     sweep_s = pass_s * (sweep.averages or averages) * len({driven for _, driven in plan.terms})
     stepped = _Rehearsal(plan, sweep_s).run(continuous=False)
-    can_turn = plan.kind in SCANS and info.is_timed and not (plan.bench.turntable and plan.bench.turntable.is_by_hand)
+    can_turn = plan.turns and info.is_timed and not (plan.bench.turntable and plan.bench.turntable.is_by_hand)
     turning = _Rehearsal(plan, sweep_s).run(continuous=True) if can_turn else None
     wirings = [(), *plan.wirings]
     return Forecast(

@@ -11,10 +11,12 @@ from typing import TypeVar
 
 import numpy as np
 
+from butlerlab.measure.choosing import is_chosen
 from butlerlab.measure.rings import TURNED, laps
 from butlerlab.model.bench import MAX_ANGLES, AxisSettings, Bench, TurntableSettings
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
+from butlerlab.model.kinds import ANTENNA, Kind, kind_of
 from butlerlab.model.sphere import Ring
 from butlerlab.model.units import azimuth_deg
 from butlerlab.storage.run.reader import CHECK
@@ -25,7 +27,6 @@ Wiring = tuple[tuple[str, str], ...]
 Route = tuple[tuple[str, str], tuple[str, str]]
 """The lead that feeds, with its port; and the one that receives, with its polarisation."""
 TURNED_PROBE = "probe_h"
-SCANS = ("pattern", "elements")
 STOPS_BACK = 12
 """At most, on a way back that is stepped."""
 
@@ -124,24 +125,39 @@ class Plan:
     elevation_deg: tuple[float, ...] = ()
     """Empty if the run has no second axis."""
     polarisations: tuple[str, ...] = ()
+    only: tuple[str, ...] = ()
+    """The ports, antennas or paths to measure, if not all."""
+
+    @property
+    def traits(self) -> Kind:
+        return kind_of(self.kind)
+
+    @property
+    def turns(self) -> bool:
+        return self.traits.turns
 
     @property
     def axes(self) -> list[AxisSettings]:
         """Those that it moves."""
         used = [self.bench.turntable, self.bench.elevation if self.elevation_deg else None]
-        return [axis for axis in used if axis and self.kind in SCANS]
+        return [axis for axis in used if axis and self.turns]
 
     @cached_property
     def rings(self) -> dict[str, Ring]:
         """Empty for the horizon in one polarisation, whose patterns go by their ports."""
         if not (self.polarisations or any(self.elevation_deg)):
             return {}
-        every = itertools.product(self.labels, self.elevation_deg or [0.0], self.polarisations or [""])
+        every = itertools.product(self.scanned, self.elevation_deg or [0.0], self.polarisations or [""])
         return {ring.name: ring for ring in itertools.starmap(Ring, every)}
 
     @property
     def labels(self) -> tuple[str, ...]:
-        return {"pattern": self.design.ports, "elements": self.design.antennas}.get(self.kind, ())
+        """What a scan can feed."""
+        return {"pattern": self.design.ports, "elements": self.design.antennas, ANTENNA: (ANTENNA,)}.get(self.kind, ())
+
+    @property
+    def scanned(self) -> list[str]:
+        return [label for label in self.labels if label in self.only or not self.only]
 
     @property
     def terms(self) -> list[tuple[int, int]]:
@@ -163,6 +179,7 @@ class Plan:
     def steps(self) -> list[Step]:
         kinds = {"paths": self._paths, "thru": self._thru, "cal": self._calibration, "reference": self._reference}
         steps = list(kinds.get(self.kind, self._scan)())
+        steps = [step for step in steps if self.turns or is_chosen(step.ports, self.only, self.design)]
         return steps + [self._turned(step) for step in steps] if self.turn_round else steps
 
     @cached_property
@@ -179,7 +196,7 @@ class Plan:
 
     def closes(self, setup: Sequence[Step]) -> bool:
         """Whether its first point is measured again at its end, which is free where no hands are needed."""
-        return self.kind in SCANS or (len(setup) > 1 and setup is self.setups[0])
+        return self.turns or (len(setup) > 1 and setup is self.setups[0])
 
     def _step(self, wiring: Wiring, used: Sequence[tuple[str, str]]) -> Step:
         order = (self.design.ports + self.design.antennas).index
@@ -263,7 +280,7 @@ class Plan:
         for probes, block in itertools.product(self._probes(), _blocks(self.labels, len(inputs))):
             fed = list(zip(inputs, block, strict=False))
             wiring = (*fed, *((lead, TURNED_PROBE if name in TURNED else "probe") for lead, name in probes))
-            routes = list(_snake(fed, probes))
+            routes = list(_snake([(lead, label) for lead, label in fed if label in self.scanned], probes))
             for lap, elevations in enumerate(laps(self.bench.elevation, self.elevation_deg, len(self.table_deg))):
                 for place, elevation_deg in enumerate(elevations):
                     yield from self._revolution(wiring, routes, elevation_deg, lap, is_backwards=place % 2 == 1)

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import IO, Any
 
 from butlerlab._version import __version__
 from butlerlab.measure import calibrating, continuous, sampling, verify, zeroing
+from butlerlab.measure.choosing import is_chosen
 from butlerlab.measure.fitting import fit_to_elevation, fit_to_table, fit_to_vna
 from butlerlab.measure.instruments import Failure, Instruments, log, opened
 from butlerlab.measure.operator import Operator, Progress
-from butlerlab.measure.plan import SCANS, Plan, Wiring
+from butlerlab.measure.plan import Plan, Wiring
 from butlerlab.measure.rig import Rig
 from butlerlab.measure.session import Session
 from butlerlab.measure.signals import stop_on_signals
@@ -24,6 +25,7 @@ from butlerlab.model.errors import InputError
 from butlerlab.storage.run.journal import Record
 from butlerlab.storage.run.reader import RunReader
 from butlerlab.storage.run.writer import RunWriter, now, require_empty
+from butlerlab.storage.text import quoted
 from butlerlab_drivers import PositionLost, SweepState
 
 # The settings that give the stored numbers their meaning. Addresses, speeds and timeouts may change.
@@ -47,58 +49,80 @@ _PLANNED = (
     "auto_step",
     "elevation_deg",
     "polarisations",
+    "only",
 )
 
 
 @dataclass(frozen=True)
-class Crew:
+class Attendance:
     """Who and what helps with a run, beyond the bench file."""
 
     operator: Operator
     on_progress: Callable[[Progress], None]
     drivers: Mapping[str, Any] | None = None
     wire_log: IO[str] | None = None
+    operator_name: str | None = None
+    note: str | None = None
+
+
+def prepare(plan: Plan, instruments: Instruments, thru: Path | None) -> tuple[Rig, list[tuple[str, str]]]:
+    """Connect, fit the plan to the instruments, set the VNA up, and refuse what would give wrong numbers.
+
+    Also returns the warnings.
+    """
+    for name in instruments.names(plan.axes):
+        instruments.connect(name)
+    plan = fit_to_vna(plan, instruments.info["vna"], thru is not None)
+    if plan.turns:
+        plan = fit_to_table(plan, instruments.info["turntable"])
+    if plan.elevation_deg:
+        plan = fit_to_elevation(plan, instruments.info["elevation"])
+    rig = Rig(plan, instruments)
+    warnings = processing_notices(plan.bench, rig.state) + correction_notices(plan, rig.state)
+    if thru and plan.calibrated:
+        calibrating.require_serving(RunReader(thru), rig, instruments.identities())
+    elif thru:
+        _check_thru(RunReader(thru), rig, instruments)
+    return rig, warnings
+
+
+def is_simulated(plan: Plan, instruments: Instruments) -> bool:
+    simulation = plan.bench.simulation
+    return bool(simulation and simulation.hands) or any("SIMULATED" in own for own in instruments.identities().values())
 
 
 def start(
-    plan: Plan, folder: Path, crew: Crew, serial: str | None, thru: Path | None, origin: Mapping[str, Any]
+    plan: Plan, folder: Path, attendance: Attendance, serial: str | None, thru: Path | None, origin: Mapping[str, Any]
 ) -> None:
     """`thru` is a thru or a calibration. `origin`, for the manifest, says where the bench came from."""
     require_empty(folder)
     with stop_on_signals(), contextlib.ExitStack() as stack:
-        instruments = stack.enter_context(opened(plan.bench, crew.drivers, crew.wire_log))
-        for name in instruments.names(plan.axes):
-            instruments.connect(name)
-        plan = fit_to_vna(plan, instruments.info["vna"], thru is not None)
-        if plan.kind in SCANS:
-            plan = fit_to_table(plan, instruments.info["turntable"])
-        if plan.elevation_deg:
-            plan = fit_to_elevation(plan, instruments.info["elevation"])
-        rig = Rig(plan, instruments)
-        warnings = processing_notices(plan.bench, rig.state) + correction_notices(plan, rig.state)
-        if thru and plan.calibrated:
-            calibrating.require_serving(RunReader(thru), rig, instruments.identities())
-        elif thru:
-            _check_thru(RunReader(thru), rig, instruments)
+        instruments = stack.enter_context(opened(plan.bench, attendance.drivers, attendance.wire_log))
+        rig, warnings = prepare(plan, instruments, thru)
         manifest = _manifest(rig, instruments, serial) | dict(origin)
         if plan.kind == "cal":
             manifest |= calibrating.manifest_entries(rig, folder)
         writer = stack.enter_context(contextlib.closing(RunWriter(folder)))
         writer.create(manifest, thru)
-        session = Session(rig, writer, crew.operator, crew.on_progress, manifest["simulated"])
+        session = Session(rig, writer, attendance.operator, attendance.on_progress, manifest["simulated"])
         instruments.attend(session.ask)
-        _sit(session, warnings, resuming=False)
+        _carry_out(session, attendance, warnings, resuming=False)
 
 
-def resume(writer: RunWriter, bench: Bench, crew: Crew, accept_change: bool) -> None:
+def resume(
+    writer: RunWriter, bench: Bench, attendance: Attendance, accept_change: bool, redo: Sequence[str] = ()
+) -> None:
     """The caller holds the run's lock, so no instrument of a live run is ever touched."""
     run = RunReader(writer.folder, writer.journal)
     writer.adopt_thru()
     planned = {key: value for key, value in run.plan.items() if key in _PLANNED}
     stored: Record = {key: tuple(value) if isinstance(value, list) else value for key, value in planned.items()}
     plan = Plan(run.kind, run.design, bench, **stored)
+    again = {step.key for step in plan.steps if redo and is_chosen(step.ports, redo, plan.design)}
+    if redo and (plan.kind != "paths" or not again):
+        raise InputError("--redo takes paths that this run has, like P2_Ant3. For a beam, measure with --ports.")
     changes = _bench_changes(run.bench, plan)
-    with stop_on_signals(), opened(bench, crew.drivers, crew.wire_log) as instruments:
+    with stop_on_signals(), opened(bench, attendance.drivers, attendance.wire_log) as instruments:
         if not changes:
             for name in instruments.names(plan.axes):
                 instruments.connect(name)
@@ -117,15 +141,15 @@ def resume(writer: RunWriter, bench: Bench, crew: Crew, accept_change: bool) -> 
             raise InputError(
                 f"cannot resume, because these have changed: {'; '.join(changes)}. Put them back, or start a new run."
             )
-        session = Session(rig, writer, crew.operator, crew.on_progress, run.manifest["simulated"])
-        session.accept_change = accept_change
+        session = Session(rig, writer, attendance.operator, attendance.on_progress, run.manifest["simulated"])
+        session.accept_change, session.redo = accept_change, again
         instruments.attend(session.ask)
-        _sit(session, [], resuming=True)
+        _carry_out(session, attendance, [], resuming=True)
 
 
 def _bench_changes(before: Bench, plan: Plan) -> list[str]:
     changes, after = [], plan.bench
-    matters = {"turntable": plan.kind in SCANS, "elevation": plan.elevation_deg, "chamber": plan.polarisations}
+    matters = {"turntable": plan.turns, "elevation": plan.elevation_deg, "chamber": plan.polarisations}
     for table, keys in _FIXED.items():
         old, new = (bench.to_dict().get(table, {}) for bench in (before, after))
         pairs = {key: (old.get(key), new.get(key)) for key in keys}
@@ -157,12 +181,12 @@ def _check_thru(thru: RunReader, rig: Rig, instruments: Instruments) -> None:
 
 def _manifest(rig: Rig, instruments: Instruments, serial: str | None) -> Record:
     plan, identities = rig.plan, instruments.identities()
-    turntable, simulation = instruments.info.get("turntable"), plan.bench.simulation
+    turntable = instruments.info.get("turntable")
     return {
         "software": f"butlerlab {__version__}",
         "kind": plan.kind,
         "serial": serial,
-        "simulated": bool(simulation and simulation.hands) or any("SIMULATED" in own for own in identities.values()),
+        "simulated": is_simulated(plan, instruments),
         "started": now(),
         "finished": None,
         "instruments": identities,
@@ -172,7 +196,7 @@ def _manifest(rig: Rig, instruments: Instruments, serial: str | None) -> Record:
         "plan": {
             "steps": len(plan.steps),
             "switched": plan.bench.switch is not None,
-            "labels": [*plan.rings] or plan.labels,
+            "labels": [*plan.rings] or plan.scanned,
             "rings": {name: asdict(ring) for name, ring in plan.rings.items()},
             "resolution_deg": turntable.resolution_deg if turntable else 0.0,
             **{key: getattr(plan, key) for key in _PLANNED},
@@ -180,14 +204,14 @@ def _manifest(rig: Rig, instruments: Instruments, serial: str | None) -> Record:
     }
 
 
-def _sit(session: Session, warnings: list[tuple[str, str]], *, resuming: bool) -> None:
-    plan, writer, turning = session.plan, session.writer, session.plan.kind in SCANS
+def _carry_out(session: Session, attendance: Attendance, warnings: list[tuple[str, str]], *, resuming: bool) -> None:
+    plan, writer, turning = session.plan, session.writer, session.plan.turns
     begun = False
     try:
         for warning in warnings:
             session.warn(*warning)
         zeroed = turning and zeroing.find_zeros(session, resuming=resuming)
-        writer.log("start", software=__version__)
+        writer.log("start", software=__version__, operator=attendance.operator_name, note=attendance.note)
         begun = True
         stepper = Stepper(session)
         if resuming:
@@ -217,10 +241,9 @@ def _sit(session: Session, warnings: list[tuple[str, str]], *, resuming: bool) -
                 f"{session.rig.in_use}: {error}, so its angle is unknown. "
                 "Free it if it is blocked; resuming asks for its zero.",
             )
-        folder = str(writer.folder)
-        quoted = folder if all(c.isalnum() or c in "/\\._-:" for c in folder) else f'"{folder}"'
+        kept = len(session.journal.sweeps)
         error.add_note(
-            f"The {len(session.journal.sweeps)} sweeps taken so far are kept. Continue with: butlerlab resume {quoted}"
+            f"The {kept} sweeps taken so far are kept. Continue with: butlerlab resume {quoted(writer.folder)}"
         )
         for axis in (axis for axis in session.rig.axes if axis.may_be_moving):
             error.add_note(axis.alarm)
@@ -239,7 +262,7 @@ def _drop_doubtful(session: Session) -> None:
 def _take_all(session: Session, stepper: Stepper) -> bool:
     """Go through the wirings, forwards or, on a redo, one back. False if any was skipped."""
     plan, setups = session.plan, session.plan.setups
-    turning = plan.kind in SCANS
+    turning = plan.turns
     session.done = len(plan.steps) - len(continuous.missing(session, plan.steps))
     todo = [s for s in setups if continuous.missing(session, s) or (plan.closes(s) and _is_open(session, s[0].key))]
     ends = {laps[-1][0].key: laps[0] for wiring in plan.wirings if turning and len(laps := plan.laps(wiring)) > 1}

@@ -10,7 +10,7 @@ import numpy as np
 
 from butlerlab.measure import guards
 from butlerlab.measure.instruments import log
-from butlerlab.measure.operator import Operator, Progress, Prompt, instructions
+from butlerlab.measure.operator import Operator, Progress, Prompt, wiring_prompt
 from butlerlab.measure.plan import Plan, Step, Wiring
 from butlerlab.measure.rig import Reading, Rig
 from butlerlab.model.data import Sweep
@@ -33,6 +33,8 @@ class Session:
         self.accept_change = False
         self.done = 0
         """How many of the plan's steps are in hand."""
+        self.redo: set[str] = set()
+        """Keys of the sweeps that are to be taken again. Until then the old ones count."""
         self.unproven: list[str] = []
         """Sweeps taken since the switch was last seen to change the signal."""
         self.sweep_s: float | None = None
@@ -78,7 +80,7 @@ class Session:
         """Have the cables put like this, unless they are."""
         if wiring == self._wiring:
             return "ok"
-        answer = self.ask(Prompt(purpose + instructions(self.plan, wiring, self._wiring), choices, wiring=dict(wiring)))
+        answer = self.ask(wiring_prompt(self.plan, wiring, self._wiring, choices, purpose))
         self._wiring = wiring if answer == "ok" else ()
         return answer
 
@@ -93,6 +95,8 @@ class Session:
         fields = {name: value for name, value in place.items() if value is not None} | more
         if step.ring:
             fields["ring"] = step.ring
+        if event == "sweep":
+            self.redo.discard(step.key)
         idle = {end: lead for lead, end in step.wiring if lead not in step.leads}
         if idle and self.plan.kind == "paths":
             fields["idle"] = idle

@@ -43,7 +43,7 @@ class Stepper:
                     break
             if answer == "skip":
                 return False
-            session.done += step.key not in session.journal.sweeps
+            session.done += step.key not in session.journal.sweeps or step.key in session.redo
             record = session.store("sweep", step, reading)
             if doubt:
                 session.warn("suspect-sweep", f"{doubt} It was kept.", key=step.key, file=record["file"])
@@ -54,7 +54,7 @@ class Stepper:
     def _judge(self, step: Step, reading: Reading) -> tuple[str, str]:
         session, plan = self._session, self._session.plan
         frequency_hz = session.rig.frequency_hz
-        is_bench = plan.kind in ("thru", "cal")
+        is_bench = plan.traits.is_of_bench
         at_start = step.place == plan.steps[0].place
         twin = self._twin(step) if at_start else None
         if twin and twin.step.leads == step.leads and guards.repeats(frequency_hz, twin.s, reading.s):

@@ -10,7 +10,7 @@ import numpy as np
 
 from butlerlab.analysis.correct.resample import gridded
 from butlerlab.measure import guards
-from butlerlab.measure.plan import SCANS, Step, first_point, revolutions
+from butlerlab.measure.plan import Step, first_point, revolutions
 from butlerlab.measure.session import Session
 from butlerlab.measure.stepped import Stepper
 from butlerlab.measure.way_back import WayBack
@@ -56,7 +56,7 @@ def closing_check(session: Session, setup: Sequence[Step], key: str | None = Non
     point = _point(session, first_point(setup))
     if point is None or session.wire(setup[0].wiring, ("ok", "skip"), "Once more, to measure the drift. ") != "ok":
         return
-    way_back = WayBack(session, setup) if session.plan.kind in SCANS else None
+    way_back = WayBack(session, setup) if session.plan.turns else None
     if way_back and not key:
         way_back.measure()
         if setup[-1].is_backwards and setup is session.plan.setups[0]:
@@ -135,10 +135,10 @@ def _drop_slipped(session: Session, setup: Sequence[Step]) -> bool:
 
 def check_before_resuming(session: Session, stepper: Stepper, zeroed: bool) -> None:
     """Measure the last stored point again. If only the first still repeats, the table slipped in between."""
-    if not session.journal.sweeps:
+    if not (trusted := [item for item in session.journal.sweeps.items() if item[0] not in session.redo]):
         return
-    key, record = next(reversed(session.journal.sweeps.items()))
-    turning = session.plan.kind in SCANS
+    key, record = trusted[-1]
+    turning = session.plan.turns
     setup = next(
         steps
         for steps in session.plan.setups

@@ -184,6 +184,8 @@ class PathSet(Recording):
     """How many connector matings can differ between two paths of one port, for each path."""
     receiver_match: float = 0.0
     """The receiving lead's reflection, if a calibration has measured it and could not remove it."""
+    is_a_choice: bool = False
+    """Only some paths were to be measured."""
 
 
 @dataclass(frozen=True)
@@ -204,6 +206,19 @@ class Scan(Recording):
     def measured_labels(self) -> set[str]:
         """The ports and antennas of a run."""
         return {self.rings[label].label if label in self.rings else label for label in self.labels}
+
+
+@dataclass(frozen=True)
+class About:
+    """When, by whom and with what the data was measured, as far as that is recorded. Times are ISO 8601, in UTC."""
+
+    started: tuple[str, ...] = ()
+    operators: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    instruments: tuple[str, ...] = ()
+
+    def __add__(self, other: About) -> About:
+        return About(*(tuple(dict.fromkeys(own + vars(other)[name])) for name, own in vars(self).items()))
 
 
 @dataclass
@@ -229,6 +244,7 @@ class Dataset:
     uncertainty: UncertaintySettings = field(default_factory=UncertaintySettings)
     guards: GuardSettings = field(default_factory=GuardSettings)
     serial: str | None = None
+    about: About = field(default_factory=About)
     simulated: bool = False
     notes: list[Finding] = field(default_factory=list)
     sources: list[dict[str, str]] = field(default_factory=list)

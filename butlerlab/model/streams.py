@@ -1,12 +1,34 @@
-"""Output that nobody reads any more must not end a measurement."""
+"""Text for a terminal, which may be narrow, or gone."""
 
 from __future__ import annotations
 
 import contextlib
 import errno
 import os
+import re
+import shutil
+import textwrap
 from collections.abc import Iterator
 from typing import Any, TextIO
+
+_WITH_UNIT = re.compile(r"(?<=\d) (?=(?:[kMG]?Hz|dB[im]?|mm|ns|%|s|min)(?!\w))")
+
+
+def width_of(stream: TextIO) -> int | None:
+    """None for a pipe or a file, whose lines stay whole."""
+    return shutil.get_terminal_size().columns if stream.isatty() else None
+
+
+def lines_of(text: str, width: int, indent: str = "") -> list[str]:
+    """Broken at spaces alone, and never between a number and its unit."""
+    how = textwrap.TextWrapper(width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False)
+    joined = _WITH_UNIT.sub("\0", text)
+    return [line.replace("\0", " ") for part in joined.split("\n") for line in how.wrap(part) or [""]]
+
+
+def wrapped(text: str, stream: TextIO, indent: str = "") -> str:
+    width = width_of(stream)
+    return text if width is None else "\n".join(lines_of(text, width - 1, indent))
 
 
 class Forgiving:

@@ -172,4 +172,4 @@ def plot_delay(result: Analysis, ax: Axes | None = None, *, port: str | None = N
     for edge_ns in gate_ns:
         drawn.axhline(edge_ns, color="white", linestyle="--", linewidth=1.2)
     drawn.set(xlabel=f"{_angle_name(result, {label})} (°)", ylabel="Delay (ns)")
-    return finish(drawn, f"{short(label)}: arrivals" + " and the gate" * bool(scan.gate), result.simulated)
+    return finish(drawn, f"{short(label)}: arrivals{' and the gate' if scan.gate else ''}", result.simulated)

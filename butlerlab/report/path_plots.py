@@ -52,7 +52,7 @@ def _over_frequency(
     drawn.set(xlabel="Frequency (GHz)", ylabel=label)
     drawn.ticklabel_format(useOffset=False)
     drawn.grid(alpha=0.25)
-    return drawn, [("limit", "black", "-")] * bool(bounds)
+    return drawn, [("limit", "black", "-")] if bounds else []
 
 
 def _bound(result: Analysis, name: str) -> list[float]:
@@ -117,7 +117,7 @@ def plot_return_loss(result: Analysis, ax: Axes | None = None) -> Axes:
         result, ax, values, [key[1:] for key in keys], "Return loss (dB)", _bound(result, "min_return_loss_db")
     )
     shown = [key for key, column in zip(keys, values.T, strict=True) if np.isfinite(column).any()]
-    title = "Return loss" + " (rough: through switches)" * bool(np.diagonal(band.estimated).any())
+    title = "Return loss (rough: through switches)" if np.diagonal(band.estimated).any() else "Return loss"
     return finish(drawn, title, result.simulated, shown + more)
 
 

@@ -66,7 +66,7 @@ def plot_coverage(result: Analysis, ax: Axes | None = None, *, source: str | Non
     require(beams, "set of beams over the sphere")
     sphere, levels_db, drawn = beams[0].sphere, np.array([one.level_db for one in beams]), axes(ax)
     best_db = levels_db.max(axis=0) - np.nanmax(levels_db)
-    best = np.where(np.isnan(best_db), np.nan, np.nan_to_num(levels_db, nan=-np.inf).argmax(axis=0))
+    best = np.where(np.isnan(best_db), np.nan, np.nan_to_num(levels_db.round(6), nan=-np.inf).argmax(axis=0))
     colours = [colour(result, one.port) for one in beams]
     _picture(drawn, sphere, best, vmin=-0.5, vmax=len(beams) - 0.5, cmap=ListedColormap(colours), alpha=0.6)
     phi_deg, closed_db = sphere.phi_deg, best_db

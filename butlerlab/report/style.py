@@ -87,10 +87,15 @@ def draw(plot: Callable[..., Any], result: object, **options: Any) -> Figure:
     return figure
 
 
-def render(plot: Callable[..., Any], result: object, file_format: str, **options: Any) -> bytes:
+def render(
+    plot: Callable[..., Any], result: object, file_format: str, is_signed: bool = True, /, **options: Any
+) -> bytes:
     buffer = io.BytesIO()
     with mpl.rc_context({"pdf.fonttype": 42}):
-        draw(plot, result, **options).savefig(buffer, format=file_format, dpi=170)
+        figure = draw(plot, result, **options)
+        if is_signed and (serial := getattr(result, "serial", None)):
+            make_readable(figure.supxlabel(short(serial, 60), x=0.99, ha="right", fontsize=7, parse_math=False))
+        figure.savefig(buffer, format=file_format, dpi=170)
     return buffer.getvalue()
 
 
@@ -98,4 +103,4 @@ def render_for_page(plot: Callable[..., Any], result: object, **options: Any) ->
     """SVG whose text stays text."""
     with mpl.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        return render(plot, result, "svg", **options)
+        return render(plot, result, "svg", False, **options)

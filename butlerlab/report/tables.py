@@ -9,10 +9,9 @@ from dataclasses import dataclass
 import pandas as pd
 
 from butlerlab.analysis.beams.metrics import FLOOR_DB
-from butlerlab.analysis.lot import Comparison
 from butlerlab.analysis.result import Analysis
-from butlerlab.model.data import Finding
 from butlerlab.model.units import format_frequency
+from butlerlab.report import words
 
 _SUMMARY = {
     "max_error_deg": ("Largest phase error", "°"),
@@ -26,6 +25,13 @@ _SUMMARY = {
     "min_return_loss_db": ("Worst return loss", " dB"),
     "min_isolation_db": ("Worst isolation", " dB"),
 }
+_KINDS_OF_BEAM = (
+    ("Measured beams", ["measured"], ""),
+    ("Beams from the elements' patterns and the paths", ["synthesized"], ""),
+    ("A solver's beams", ["simulated"], ""),
+    ("Beams of an ideal array", ["ideal", "predicted"], "Array factor (dB)"),
+)
+_LEVELS = {"S21": "S21 (dB)", "gain": "Gain (dBi)", "directivity": "Directivity (dBi)"}
 _METRICS = {"peak_deg": "direction (°)", "beamwidth_deg": "width (°)", "sidelobe_db": "side lobe (dB)"}
 
 
@@ -65,23 +71,11 @@ def design_basis(result: Analysis) -> str:
     return f"The design was recognised from the data, which fits it to {error_deg:.1f}° RMS{allowing}."
 
 
-def verdict(result: Analysis) -> str:
-    if result.verdict is None:
-        return "No limits were given, so there is no verdict."
-    text = f"Verdict: {result.verdict.upper()}" + ", marginal (within the uncertainty)" * result.marginal + "."
-    if result.usable_band_hz:
-        low, high = result.usable_band_hz
-        text += (
-            f" The limits hold from {format_frequency(low)} to {format_frequency(high)} "
-            f"({format_frequency(high - low)})."
-        )
-    return text
-
-
-def paths(result: Analysis) -> TextTable:
+def paths(result: Analysis, table: pd.DataFrame | None = None) -> TextTable:
+    """`table` is `result.paths` at another frequency."""
     design = result._detail.design
     cells = {}
-    for row in result.paths.itertuples():
+    for row in (result.paths if table is None else table).itertuples():
         parts = []
         if not math.isnan(row.relative_deg):
             parts.append(
@@ -142,27 +136,39 @@ def bandwidths(result: Analysis) -> TextTable:
                 f"{at_least}{row.width_percent:.1f} %",
             ]
         rows.append([row.figure.capitalize(), bound.format(row.bound), *band])
-    note = "Each holds for everything that was measured. A limits file sets other bounds."
+    note = "Each holds for everything that was measured."
     return TextTable("Bandwidths", ["Figure", "Bound", "From", "To", "Width"], rows, 2, note)
 
 
-def beams(result: Analysis) -> TextTable:
-    order = {port: place for place, port in enumerate(dict.fromkeys(result.beams["port"]))}
-    rows = [
-        [
-            b.port,
-            b.source,
-            number(round(b.peak_deg, 1) % 360, 1, b.peak_interval_deg),
-            number(b.peak_db),
-            number(b.beamwidth_deg, 1, b.beamwidth_interval_deg),
-            number(b.sidelobe_db, 2, b.sidelobe_interval_db),
-            ">99" if b.front_to_back_db > FLOOR_DB - 1 else number(b.front_to_back_db, 1),
-            number(b.crossover_db),
+def beams(result: Analysis) -> list[TextTable]:
+    """Each holds one kind of level."""
+    found = []
+    for title, sources, level in _KINDS_OF_BEAM:
+        own = result.beams[result.beams["source"].isin(sources)]
+        order = {port: place for place, port in enumerate(dict.fromkeys(own["port"]))}
+        rows = [
+            [
+                b.port,
+                b.source,
+                number(round(b.peak_deg, 1) % 360, 1, b.peak_interval_deg),
+                number(b.peak_db),
+                number(b.beamwidth_deg, 1, b.beamwidth_interval_deg),
+                number(b.sidelobe_db, 1, b.sidelobe_interval_db),
+                ">99" if b.front_to_back_db > FLOOR_DB - 1 else number(b.front_to_back_db, 1),
+                number(b.crossover_db, 1),
+            ]
+            for b in sorted(own.itertuples(), key=lambda beam: order[beam.port])
         ]
-        for b in sorted(result.beams.itertuples(), key=lambda beam: order[beam.port])
-    ]
-    header = ["Beam", "Source", "Peak (°)", "Level (dB)", "Width (°)", "Side lobe (dB)", "F/B (dB)", "Crossover (dB)"]
-    return TextTable("Beams", header, rows, 2, "± is a 95 % interval. A dash is a figure that the data cannot give.")
+        quantities = set(own["quantity"])
+        if result.processing["levels"] != "relative":
+            level = "Gain (dBi)" if result.processing["levels"] == "dbi" else "Level (dB)"
+        elif not level:
+            level = _LEVELS.get(quantities.pop(), "Level (dB)") if len(quantities) == 1 else "Level (dB)"
+        header = ["Beam", "Source", "Peak (°)", level, "Width (°)", "Side lobe (dB)", "F/B (dB)", "Crossover (dB)"]
+        found.append(
+            TextTable(title, header, rows, 2, "± is a 95 % interval. A dash is a figure that the data cannot give.")
+        )
+    return found
 
 
 def spheres(result: Analysis) -> TextTable:
@@ -185,7 +191,10 @@ def spheres(result: Analysis) -> TextTable:
         )
     header = ["Beam", "Source", "Theta, phi (°)", "Widths (°)", "Cross-polar (dB)", "Axial ratio (dB)"]
     note = "The widths are along theta and across it. The polarisation is that at the peak."
-    return TextTable("Over the sphere", [*header, "Directivity (dBi)", "Efficiency (%)"], rows, 2, note)
+    header += ["Directivity (dBi)", "Efficiency (%)"]
+    known = [place for place in range(len(header)) if any(row[place] != "-" for row in rows)]
+    rows = [[row[place] for place in known] for row in rows]
+    return TextTable("Over the sphere", [header[place] for place in known], rows, 2, note)
 
 
 def _at_most(level_db: float, floor_db: float) -> str:
@@ -236,18 +245,22 @@ def trim(result: Analysis) -> TextTable:
 
 
 def limits(result: Analysis) -> TextTable:
-    rows = [
-        [
-            r.limit,
-            r.status + " (marginal)" * r.marginal,
-            f"{r.where}, {format_frequency(r.frequency_hz)}",
-            f"{r.bound:g}",
-            number(r.worst, 2, r.interval),
-            number(r.margin, signed=True),
-        ]
-        for r in result.limits.itertuples()
-    ]
-    return TextTable("Limits", ["Limit", "Status", "Where", "Bound", "Worst", "Margin"], rows, 3)
+    rows = []
+    for row in result.limits.itertuples():
+        name, unit = words.FIGURES[row.limit]
+        is_known = not math.isnan(row.worst)
+        rows.append(
+            [
+                name,
+                words.requirement(row.limit, row.bound),
+                words.STATUS[row.status] + (", marginal" if row.marginal else ""),
+                number(row.worst, 2, row.interval) + (unit if is_known else ""),
+                number(row.margin, signed=True) + (unit if is_known else ""),
+                f"{row.where}, {format_frequency(row.frequency_hz, 5)}",
+            ]
+        )
+    note = f"The limits apply {result._detail.judged}. ± is the measurement's 95 % interval."
+    return TextTable("Limits", ["Figure", "Limit", "Result", "Worst", "Margin", "Where"], rows, 3, note)
 
 
 def budget(result: Analysis) -> TextTable:
@@ -262,11 +275,11 @@ def budget(result: Analysis) -> TextTable:
 
 def ports(result: Analysis) -> list[TextTable]:
     match = [
-        [r.port, "about " * r.through_switch + number(r.return_loss_db, 1)] for r in result.return_loss.itertuples()
+        [r.port, ("about " if r.through_switch else "") + number(r.return_loss_db, 1)]
+        for r in result.return_loss.itertuples()
     ]
-    note = "Seen through a switch, return loss is rough, and no limit passes on it." * bool(
-        result.return_loss["through_switch"].any()
-    )
+    is_rough = result.return_loss["through_switch"].any()
+    note = "Seen through a switch, return loss is rough, and no limit passes on it." if is_rough else ""
     return [
         TextTable("Return loss", ["Port", "dB"], match, note=note),
         TextTable(
@@ -279,71 +292,3 @@ def assignment(result: Analysis) -> TextTable:
     return TextTable(
         "How the files were taken", ["File", "Taken as"], [list(item) for item in result.assignment.items()], 2
     )
-
-
-def _word(value: object) -> str:
-    return "" if pd.isna(value) else str(value)
-
-
-def lot_findings(lot: Comparison) -> list[Finding]:
-    return [Finding(f.code, f"{f.unit}: {f.message}", f.severity) for f in lot.findings.itertuples()]
-
-
-def lot_verdict(lot: Comparison) -> str:
-    if lot.yield_fraction is None:
-        return f"{len(lot.units)} units. No limits were given, so there is no yield."
-    return (
-        f"Yield: {round(lot.yield_fraction * len(lot.units))} of {len(lot.units)} units pass "
-        f"({lot.yield_fraction:.0%})."
-    )
-
-
-def lot(comparison: Comparison) -> list[TextTable]:
-    units = comparison.units
-    read = [
-        [
-            u.unit,
-            _word(u.serial),
-            _word(u.verdict) + (" (marginal)" if u.marginal else ""),
-            u.faults,
-            number(u.frequency_hz / 1e9, 3),
-            number(u.max_error_deg, 1),
-            number(u.rms_fitted_error_deg),
-            number(u.excess_loss_db),
-        ]
-        for u in units[units["error"].isna()].itertuples()
-    ]
-    spread = [
-        [
-            f"{s.port}-{s.antenna}",
-            *(
-                number(getattr(s, f"{stat}_{name}"))
-                for name in ("gain_db", "error_deg")
-                for stat in ("min", "mean", "max", "std")
-            ),
-        ]
-        for s in comparison.spread.dropna(subset=["mean_gain_db", "mean_error_deg"], how="all").itertuples()
-    ]
-    measured = comparison.paths.dropna(subset=["gain_db", "phase_deg"], how="all")
-    few = measured if not measured["unit"].duplicated().any() else measured.iloc[:0]
-    lone = [[p.unit, f"{p.port}-{p.antenna}", number(p.gain_db), number(p.phase_deg)] for p in few.itertuples()]
-    odd = [
-        [o.unit, f"{o.port}-{o.antenna}", o.quantity, number(o.value), number(o.median)]
-        for o in comparison.outliers.itertuples()
-    ]
-    return [
-        TextTable(
-            "Units",
-            ["Unit", "Serial", "Verdict", "Faults", "GHz", "Max error (°)", "RMS fitted (°)", "Excess loss (dB)"],
-            read,
-            4,
-        ),
-        TextTable(
-            "Not read", ["Unit", "Reason"], units.dropna(subset="error")[["unit", "error"]].to_numpy().tolist(), 2
-        ),
-        TextTable("Paths", ["Unit", "Path", "Gain (dB)", "Phase (°)"], lone, 2),
-        TextTable("Outliers", ["Unit", "Path", "Figure", "Value", "Median"], odd, 3),
-        TextTable(
-            "Spread", ["Path", "Gain min (dB)", "mean", "max", "std", "Error min (°)", "mean", "max", "std"], spread
-        ),
-    ]

@@ -84,6 +84,8 @@ class World:
     def connect(self, ends: Mapping[str, str]) -> None:
         """Move the cables. Every connector that is mated anew gets a new small phase error."""
         before = self._wiring.latest
+        if "antenna" not in self.unit.labels:  # an ordinary antenna is the array's first
+            ends = {lead: self.design.antennas[0] if end == "antenna" else end for lead, end in ends.items()}
         matings = {
             lead: before.matings[lead]
             if before.ends.get(lead) == end

@@ -123,3 +123,8 @@ def write_error(path: Path, error: OSError) -> InputError:
         f"cannot write {path}: {error.strerror}. Check the folder and its free space, "
         "and close the file in other programs."
     )
+
+
+def quoted(path: Path) -> str:
+    """As it is typed in a command."""
+    return str(path) if all(own.isalnum() or own in "/\\._-:" for own in str(path)) else f'"{path}"'

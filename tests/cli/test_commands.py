@@ -124,7 +124,11 @@ def test_init_writes_a_bench_for_the_chosen_instruments(tmp_path, turntable, swi
 def test_sixteen_paths_at_the_keyboard(tmp_path):
     bench, run = bl.init_bench(tmp_path / "bench.toml", switch="none"), tmp_path / "run"
     first = cli("measure", "paths", "--bench", bench, "--out", run, typed="\nwhat\n\n\n")
-    assert first.exit_code == 2 and "Move VNA port 2 to Ant2." in first.stderr and "butlerlab resume" in first.stderr
+    assert (
+        first.exit_code == 2
+        and "Move VNA port 2 from Ant1 to Ant2. Move the load from Ant2 to Ant1." in first.stderr
+        and "butlerlab resume" in first.stderr
+    )
     second = cli("resume", run, typed="\n" * 14)
     assert second.exit_code == 0 and "not measured" not in second.stdout
     assert {"report.html", "beams.png", "matrix.s8p", "paths.csv"} <= {file.name for file in run.iterdir()}

@@ -1,6 +1,7 @@
 """The report in a real browser, and the plots inside it."""
 
 import itertools
+import re
 import shutil
 
 import matplotlib.pyplot as plt
@@ -9,8 +10,10 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 
 import butlerlab as bl
+from butlerlab.report.circuit import drawing_of
 from butlerlab.report.html import unit_sections
 from butlerlab.report.style import draw
+from butlerlab.report.words import for_customer
 from tests.support import SAMPLES, SWAP, TABLE4, interrupt_after, simulated, unit_network
 
 SCRIPT = "<script>window.ran = 1</script>"
@@ -23,7 +26,7 @@ def results(chamber, tmp_path_factory):
         bl.measure_pattern(sim.bench, partial, progress=interrupt_after(90))
     limits = bl.Limits.from_dict({"band": ["5.7GHz", "5.9GHz"], "max_phase_error_deg": 10, "min_isolation_db": 20})
     return {
-        "chamber": bl.analyze(chamber, gate="auto", limits=limits, serial=SCRIPT),
+        "chamber": bl.analyze(chamber, gate="auto", limits=limits, serial=SCRIPT, operator=SCRIPT, note=SCRIPT),
         "table": bl.analyze(TABLE4, map=SWAP),
         "cut": bl.analyze(SAMPLES / "cut-semicolon.csv"),
         "partial": bl.analyze(partial),
@@ -99,11 +102,61 @@ def test_in_a_browser(results, chamber, tmp_path):
             assert page.evaluate(
                 "[...document.images].every(image => image.naturalWidth > 0) && document.images.length > 1"
             )
-            assert page.evaluate("[...document.querySelectorAll('section')].every(s => s.querySelector('td, img, dd'))")
+            assert page.evaluate(
+                "[...document.querySelectorAll('section')].every(s => s.querySelector('td, img, li, svg'))"
+            )
             assert page.evaluate(
                 "[...document.querySelectorAll('html, .table, td, th')].every(e => e.scrollWidth <= e.clientWidth + 1)"
             ), name
-            assert page.evaluate("document.scripts.length === 0 && window.ran === undefined")
+            assert page.evaluate("window.ran === undefined")
             assert (SCRIPT in page.inner_text("h1")) == (name == "chamber")
+            text = page.inner_text("main")
+            assert not re.search(r"--[a-z]|`|[a-z]+_(deg|db)\b", text) and str(chamber.parent) not in text, name
+            page.set_viewport_size({"width": 380, "height": 800})
+            assert page.evaluate("document.documentElement.scrollWidth") <= 380, name
+            page.set_viewport_size({"width": 1100, "height": 900})
+
+        page.goto(pages["chamber"].as_uri())
+        assert page.inner_text(".facts").count(SCRIPT) == 3
+        assert page.locator(".circuit rect.suspect").get_attribute("data-part") == "Ant2"
+        still = browser.new_context(offline=True, java_script_enabled=False).new_page()
+        still.goto(pages["chamber"].as_uri())
+        assert not still.is_visible("#slider") and still.inner_text("#swept table") == page.inner_text("#swept table")
+        curve = page.locator("path.beam").first.get_attribute("d")
+        page.locator("#slider").press("Home")
+        shown = page.inner_text("#swept .frequency")
+        there = bl.analyze(chamber / "paths", frequency=shown).paths.iloc[1]
+        assert shown != "5.86 GHz" and page.locator("path.beam").first.get_attribute("d") != curve
+        assert f"{there['error_deg']:+.2f}" in page.inner_text("#swept tbody tr:nth-child(2) td:nth-child(2)")
         browser.close()
-    assert [url for url in requests if not url.startswith("data:")] == [file.as_uri() for file in pages.values()]
+    assert [url for url in requests if not url.startswith("data:")] == [
+        file.as_uri() for file in (*pages.values(), pages["chamber"])
+    ]
+
+
+@pytest.mark.parametrize(
+    ("told", "plain"),
+    [
+        ("It fits after P1↔P4 (--map P1=P4,P4=P1). Check the cabling.", "It fits after P1↔P4. Check the cabling."),
+        ("The run is not finished. `butlerlab resume` continues it.", "The run is not finished."),
+        ("C:\\My lab\\unit 1\\a.csv gives no unit; state it with --columns 1=deg", "a.csv gives no unit."),
+        ("/home/lab/x/cut.csv: two readings differ by 1.5 dB.", "cut.csv: two readings differ by 1.5 dB."),
+        (
+            "The figures meet min_isolation_db, at 12°/s and F/B 3.5.",
+            "The figures meet isolation, at 12°/s and F/B 3.5.",
+        ),
+    ],
+)
+def test_a_customer_reads_no_flag_key_or_folder(told, plain):
+    assert for_customer(told) == plain
+
+
+@pytest.mark.parametrize("name", bl.list_designs())
+def test_every_part_and_label_is_drawn_once_and_none_overlaps(name):
+    design = bl.load_design(name)
+    boxes = drawing_of(design, ["H1"]).boxes
+    drawn = sorted(box.name for box in boxes if box.name != "load")
+    assert drawn == sorted([*design.labels, *(part.name for part in design.known_circuit().parts)])
+    assert [box.name for box in boxes if box.is_suspect] == ["H1"]
+    for _, column in itertools.groupby(sorted(boxes, key=lambda box: (box.x, box.y)), key=lambda box: box.x):
+        assert all(above.y + above.height < below.y for above, below in itertools.pairwise(column))

@@ -120,9 +120,8 @@ def incident(figures: PathFigures, matrix: Matrix, array: Sweep | None, notes: l
         raise InputError(
             f"--array must hold all S-parameters of the {len(at)} antennas, at the frequency of the analysis."
         )
-    missing = f" {np.isnan(back).sum()} unmeasured terms between the matrix's outputs count as 0." * bool(
-        np.isnan(back).any()
-    )
+    count = np.isnan(back).sum()
+    missing = f" {count} unmeasured terms between the matrix's outputs count as 0." if count else ""
     notes.append(
         Finding("mismatch-included", f"The synthesis includes reflections between matrix and array.{missing}", "info")
     )

@@ -155,7 +155,7 @@ def on_grid(name: str, scan: Scan, notes: list[Finding]) -> dict[str, Pattern]:
 
 def correct_scan(name: str, scan: Scan, choice: GateChoice, frequency_hz: float, notes: list[Finding]) -> CorrectedScan:
     patterns, comparable = on_grid(name, scan, notes), is_comparable(scan)
-    if patterns and not comparable:
+    if len(patterns) > 1 and not comparable:
         message = f"The {name} went through a switch and have no thru, so their levels and phases include its ways."
         notes.append(
             Finding("pattern-no-thru", f"{message} Each one's shape is right. Add --thru with a `measure thru` run.")

@@ -248,7 +248,8 @@ def assemble(
     sweep = matrix.certain()
     missing = np.argwhere(~sweep.known[path_indices(design)])
     if names := [f"{design.ports[port]}-{design.antennas[antenna]}" for port, antenna in missing]:
-        notes.append(Finding("missing-paths", f"Not measured: {some(names, 16)}."))
+        is_meant = all(paths.is_a_choice for paths in sets)
+        notes.append(Finding("missing-paths", f"Not measured: {some(names, 16)}.", "info" if is_meant else "warning"))
     if not np.allclose(sweep.z0, 50):
         ohms = some([f"{z:g}" for z in np.unique(sweep.z0)])
         notes.append(

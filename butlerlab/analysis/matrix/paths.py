@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -64,6 +64,11 @@ class PathFigures:
             sigma,
             matrix.sigma[nearest].real,
         )
+
+    def at_row(self, row: int) -> PathFigures:
+        """At one of its frequencies alone."""
+        over_frequency = ("frequency_hz", "levels_db", "gain_db", "phase_deg", "sigma", "level_sigma")
+        return replace(self, **{name: getattr(self, name)[row : row + 1] for name in over_frequency})
 
     def _at_reference(self, values: Floats) -> Floats:
         return np.asarray(values[:, np.arange(values.shape[1]), self.design.references][..., None])

@@ -11,7 +11,7 @@ import pandas as pd
 from butlerlab.analysis.matrix.diagnosis import Diagnosis
 from butlerlab.analysis.matrix.paths import PathFigures, fitted
 from butlerlab.analysis.matrix.prepared import degrees_per_mm
-from butlerlab.model.units import mean_known, rms
+from butlerlab.model.units import Floats, mean_known, rms
 
 _WORTH_IT = 0.75
 """Trimming a 4x4 leaves 87 % of the RMS of mere scatter. It must do clearly better than that."""
@@ -28,6 +28,24 @@ class Trim:
     @classmethod
     def none(cls, remainder_deg: float = math.nan) -> Trim:
         return cls(pd.DataFrame(columns=_COLUMNS), remainder_deg)
+
+
+def _by_antenna(error_deg: Floats) -> Floats:
+    """One phase for each antenna, by least squares. A phase common to a port moves no beam."""
+    known = ~np.isnan(error_deg)
+    basis = np.where(known, np.eye(error_deg.shape[1])[:, None, :], np.nan)
+    basis = (basis - mean_known(basis, -1)[..., None])[:, known]
+    return np.asarray(error_deg[known] @ np.linalg.pinv(basis, rcond=1e-9))
+
+
+def remaining(figures: PathFigures, velocity_factor: float) -> Trim:
+    """With no diagnosis, and whether it would help or not. It counts from the median, so one bad cable stands out."""
+    error_deg = figures.fitted_error_deg[0]
+    offsets_deg = _by_antenna(error_deg)
+    offsets_deg -= np.median(offsets_deg)
+    trim_mm = offsets_deg / degrees_per_mm(figures.frequency_hz[0], velocity_factor)
+    table = pd.DataFrame({"antenna": figures.design.antennas, "error_deg": offsets_deg, "trim_mm": trim_mm})
+    return Trim(table, float(rms(fitted(error_deg - offsets_deg))))
 
 
 def trim(figures: PathFigures, diagnosis: Diagnosis) -> Trim:
@@ -56,9 +74,7 @@ def trim(figures: PathFigures, diagnosis: Diagnosis) -> Trim:
         leads = np.linalg.svd(table)[2][0]
         offsets_deg, is_wanted = np.angle(leads / leads[0], deg=True), True
     left_deg = fitted(error_deg - offsets_deg - inside_deg)
-    basis = np.where(known, np.eye(len(columns))[:, None, :], np.nan)
-    basis = (basis - mean_known(basis, -1)[..., None])[:, known]  # a phase common to a port moves no beam
-    offsets_deg = offsets_deg + left_deg[known] @ np.linalg.pinv(basis, rcond=1e-9)
+    offsets_deg = offsets_deg + _by_antenna(left_deg)
     offsets_deg -= offsets_deg[0]
     before_deg, after_deg = float(rms(error_deg)), float(rms(fitted(error_deg - offsets_deg)))
     if explanation.is_loose:  # no cause is known, so the trim must bring the unit within its tolerance by itself

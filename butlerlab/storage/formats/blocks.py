@@ -29,20 +29,25 @@ def read_blocks(name: str, content: str) -> Grid | None:
         text = heading[0].strip().lstrip("#") + content[heading.end() : end]
         first_line = content.count("\n", 0, heading.start()) + 1
         (_, names), *body = rows_of(text, first_line, separator_of(text.split("\n", 40)[:40]))
-        body = [(line, cells) for line, cells in body if is_numeric(cells[0])]
+        names, body = _trimmed(names), [(line, _trimmed(cells)) for line, cells in body if len(_trimmed(cells)) > 1]
+        body = [(line, cells) for line, cells in body if not cells[0].upper().startswith("BEGIN")]
         if not body:
             return None
-        if header and names[0] != header[0]:
+        if header and names[0].lower() != header[0].lower():
             raise InputError(f"{name}, line {first_line}: this trace is over {names[0]}. Export all over {header[0]}.")
         variation = f" - {_varied(parameters, place)}" if len({*parameters}) > 1 else ""
         start, header = max(len(header), 1), (header or names[:1]) + [own + variation for own in names[1:]]
         for line, cells in body:
-            if len(cells) != len(names):
-                raise InputError(f"{name}, line {line}: the row has {len(cells)} cells under {len(names)} names.")
-            rows[cells[0]] |= dict(enumerate(cells[1:], start))
+            if len(cells) != len(names) or not is_numeric(cells[0]):
+                raise InputError(f"{name}, line {line}: this is no row of {len(names)} numbers. Export the file again.")
+            rows[cells[0]] = dict(enumerate(cells[1:], start)) | rows[cells[0]]
             lines.setdefault(cells[0], line)
     wide = [(lines[key], [key, *(own.get(index, "") for index in range(1, len(header)))]) for key, own in rows.items()]
     return Grid(name, [(1, header), *wide])
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    return cells[: max((place for place, cell in enumerate(cells, 1) if cell), default=0)]
 
 
 def _varied(parameters: list[str], place: int) -> str:

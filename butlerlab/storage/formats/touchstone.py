@@ -20,6 +20,7 @@ from butlerlab.storage.text import plain, read_text
 
 SIMULATED = "SIMULATED data, not a measurement"
 _LISTS = ("Not measured", "No phase", "No gain")
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
 _Row = tuple[int, list[str]]
 
 
@@ -34,7 +35,7 @@ def term_name(row: int, column: int) -> str:
 def touchstone_text(sweep: Sweep, comments: Sequence[str] = ()) -> str:
     """Every digit is kept. An unknown term is written as 0 and listed in a comment."""
     ports, known = sweep.s.shape[1], sweep.known
-    lines = [f"! {comment}" for comment in [*comments, *[SIMULATED] * sweep.simulated]]
+    lines = [f"! {' '.join(_CONTROL.split(own))}" for own in [*comments, *([SIMULATED] if sweep.simulated else [])]]
     for title, mask in zip(_LISTS, (~known, known & ~sweep.has_phase, known & ~sweep.has_gain), strict=True):
         if mask.any():
             lines.append(f"! {title}: {' '.join(term_name(*term) for term in np.argwhere(mask))}")
@@ -42,7 +43,7 @@ def touchstone_text(sweep: Sweep, comments: Sequence[str] = ()) -> str:
     s = np.nan_to_num(sweep.s[whole])
     option, ending = f"# Hz S RI R {sweep.z0[0]:.12g}", ""
     if np.ptp(sweep.z0):
-        order = ["[Two-Port Data Order] 21_12"] * (ports == 2)
+        order = ["[Two-Port Data Order] 21_12"] if ports == 2 else []
         keywords = [f"[Number of Ports] {ports}", *order, f"[Number of Frequencies] {len(s)}"]
         references = " ".join(f"{z:.12g}" for z in sweep.z0)
         option = "\n".join(["[Version] 2.0", option, *keywords, f"[Reference] {references}", "[Network Data]"])

@@ -62,6 +62,7 @@ class Journal:
     passes: dict[int, Record] = field(default_factory=dict)
     readbacks: dict[int, list[list[float]]] = field(default_factory=dict)
     warnings: list[Record] = field(default_factory=list)
+    sittings: list[Record] = field(default_factory=list)
     drifts: dict[str, Record] = field(default_factory=dict)
     files: set[str] = field(default_factory=set)
     last: dict[str, Record] = field(default_factory=dict)
@@ -117,6 +118,7 @@ class Journal:
             self.warnings.append(record)
         elif event == "start":
             self.status = "running"
+            self.sittings.append(record)
             self.last.pop("table", None)
             self.last.pop("tilt", None)
         elif event == "end":

@@ -13,8 +13,7 @@ import numpy as np
 
 from butlerlab.model.bench import Bench
 from butlerlab.model.data import (
-    ALL_FIGURES,
-    MATRIX_FIGURES,
+    About,
     CalibrationData,
     Connection,
     Dataset,
@@ -28,6 +27,7 @@ from butlerlab.model.data import (
 )
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
+from butlerlab.model.kinds import ANTENNA, kind_of
 from butlerlab.model.kit import STANDARDS
 from butlerlab.model.sphere import Ring, View
 from butlerlab.model.units import UNKNOWN, Complexes, rms
@@ -56,6 +56,7 @@ class RunReader:
         self.manifest = read_manifest(folder)
         self.journal = journal or Journal(folder).update()
         self.kind: str = self.manifest["kind"]
+        self.traits = kind_of(self.kind)
         self.plan: Record = self.manifest["plan"]
         self.design = Design.from_dict(self.manifest["design"], str(folder / MANIFEST))
         self.bench = Bench.from_dict(self.manifest["bench"], str(folder / MANIFEST))
@@ -90,6 +91,10 @@ class RunReader:
     @property
     def is_vna_corrected(self) -> bool:
         return bool(self.manifest["sweep"]["correction"] != "off")
+
+    @property
+    def is_of_design(self) -> bool:
+        return not self.traits.is_of_bench and self.kind != ANTENNA
 
     def calibration(self) -> CalibrationData | None:
         """None while it has no sweep."""
@@ -168,7 +173,7 @@ class RunReader:
         if retries := sum(record["code"] == "retry" for record in self.journal.warnings):
             notes.append(Finding("instrument-retried", f"{name}: {retries} instrument faults were retried.", "info"))
         standing = [r for r in self.journal.warnings if r["code"] != "retry" and self._stands(r)]
-        doubts = {"paths": MATRIX_FIGURES, "pattern": ("beams",), "elements": ()}.get(self.kind, ALL_FIGURES)
+        doubts = self.traits.doubts
         notes += dict.fromkeys(
             Finding(r["code"], f"{name}: {r['message']}", doubts=doubts if r["code"] in _DOUBTING else ())
             for r in standing
@@ -200,6 +205,11 @@ class RunReader:
     def _stands(self, warning: Record) -> bool:
         """A warning about one sweep goes away when that sweep is taken again."""
         return "file" not in warning or self.journal.sweeps.get(warning["key"], {}).get("file") == warning["file"]
+
+    def about(self) -> About:
+        sittings = self.journal.sittings
+        operators, notes = (tuple(own[key] for own in sittings if own.get(key)) for key in ("operator", "note"))
+        return About((self.manifest["started"],), operators, notes, tuple(self.manifest["instruments"].values()))
 
     def source(self) -> dict[str, str]:
         manifest, sweep = self.manifest, self.manifest["sweep"]
@@ -240,17 +250,17 @@ def add_run(dataset: Dataset, folder: Path) -> None:
 
 def _add(dataset: Dataset, run: RunReader) -> None:
     serial = run.manifest["serial"]
-    if run.kind in ("paths", "pattern") and serial:
+    if (run.traits.is_of_unit or run.kind == ANTENNA) and serial:
         if dataset.serial not in (None, serial):
             raise InputError(
                 f"these runs are of different units, {dataset.serial!r} and {serial!r}. Use `butlerlab compare`."
             )
         dataset.serial = serial
-    if run.kind not in ("thru", "cal") and run.design.labels != dataset.design.labels:
+    if run.is_of_design and run.design.labels != dataset.design.labels:
         raise InputError(
             f"{run.folder} was measured as design {run.design.name}, whose ports differ from {dataset.design.name}."
         )
-    closing = run.drift()
+    closing, is_a_choice = run.drift(), bool(run.plan.get("only"))
     recording: dict[str, Any] = {
         "switched": run.plan["switched"],
         "is_vna_corrected": run.is_vna_corrected,
@@ -266,7 +276,7 @@ def _add(dataset: Dataset, run: RunReader) -> None:
         calibration = RunReader(run.folder / "cal")
         recording["calibration"] = calibration.calibration()
         dataset.notes += calibration.notes()
-    slot = {"pattern": "beams", "cal": "calibration"}.get(run.kind, run.kind)
+    slot = run.traits.slot
     if slot != "paths" and getattr(dataset, slot):
         raise InputError(
             f"{run.folder} is a second {run.kind} measurement. Name one of them, or use `butlerlab compare`."
@@ -276,15 +286,22 @@ def _add(dataset: Dataset, run: RunReader) -> None:
     elif run.kind == "cal":
         dataset.calibration = run.calibration()
     elif run.kind == "paths":
-        dataset.paths.append(PathSet(run.connections(), 2 if run.plan["switched"] else 1, **recording))
+        dataset.paths.append(
+            PathSet(run.connections(), 2 if run.plan["switched"] else 1, is_a_choice=is_a_choice, **recording)
+        )
     elif run.kind == "reference":
         dataset.reference = PathSet(run.connections(), **recording)
     else:
         setattr(dataset, slot, run.scan(**recording))
         dataset.chamber = run.bench.chamber
-    if run.kind in ("paths", "pattern"):
-        dataset.limits = run.bench.limits or dataset.limits
+    if run.traits.is_of_unit and run.bench.limits and is_a_choice:
+        message = f"Only {', '.join(run.plan['only'])} were to be measured, so the bench's limits give no verdict."
+        dataset.notes.append(Finding("chosen-ports", message, "info"))
+    if run.traits.is_of_unit:
+        dataset.limits = (None if is_a_choice else run.bench.limits) or dataset.limits
         dataset.uncertainty, dataset.guards = run.bench.uncertainty, run.bench.guards
+    if not run.traits.is_of_bench:
+        dataset.about += run.about()
     dataset.simulated |= run.manifest["simulated"]
     dataset.notes += run.notes()
     dataset.sources.append(run.source())

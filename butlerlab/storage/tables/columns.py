@@ -113,7 +113,9 @@ class Columns:
             return replace(column, unit=unit_of(words) or column.unit)
         if column.term and self.table.holds_complex(column.index):
             return replace(column, part="complex")
-        is_meant_as_numbers = (column.term or column.part) and re.match(r"[-+]?\d", self.table.first_cell(column.index))
+        is_meant_as_numbers = (column.term or column.part) and re.match(
+            r"\(?[-+]?\d", self.table.first_cell(column.index)
+        )
         if not (is_meant_as_numbers or self.table.holds_numbers(column.index)):
             return column.left_out("text")
         if unit_of(words) and not part_of(words):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from dataclasses import dataclass, replace
 
 from butlerlab.model.sphere import Quantity
@@ -60,7 +61,7 @@ _OTHER_QUANTITY = re.compile(
     r"efficiency|imbalance|balance|difference|diff|delta|bandwidth|rbw|ifbw|span|reliable|source|mem|readback|"
     r"commanded|tilt|vdc|current|voltage|skip)(?:\d+)?\b|^(ideal|relative) deg$|^(input|tx) power|^simulated$"
 )
-_OTHER_UNIT = re.compile(r"[\[(]\s*(mm|cm|m|um|µm|mil|in|ohms?|Ω|[pnuµm]?s|°?C|°F|K|%|m?A|pF|nH)\s*[\])]")
+_OTHER_UNIT = re.compile(r"[\[(]\s*(mm|cm|m|um|μm|mil|in|ohms?|Ω|[pnuμm]?s|°?C|°F|K|%|m?A|pF|nH)\s*[\])]")
 _OTHER_PARAMETER = re.compile(r"(?<![A-Za-z])[YZ]t?\(?\d,?\d")
 _PORT = r"([A-Za-z]*\d+(?:_T\d+)?|[A-Za-z]\w*)(?::\d|\(\d\))?"
 _TERM = re.compile(
@@ -191,6 +192,8 @@ def _role(words: list[str]) -> str:
 
 
 def parse(index: int, heading: str) -> Column:
+    column = Column(index, heading, "value")
+    heading = unicodedata.normalize("NFKC", heading.replace("º", "°"))  # an Asian keyboard has wide letters
     # HFSS: "dB(GainTotal) [] - Freq='5.86GHz' Phi='0deg' w='3mm'"
     name, variation = heading.split(" - ", 1) if re.search(r" - .*='", heading) else (heading, "")
     terms = [(*(port for port in match.groups() if port),) for match in _TERM.finditer(name)]
@@ -198,7 +201,7 @@ def parse(index: int, heading: str) -> Column:
     rest = _FIXED.sub(" ", _FREQUENCY.sub(" ", _TERM.sub(" ", name)))
     is_computed = bool(_SOLVERS.search(rest) or re.match(r"(?i)(abs|phase)\(", rest))
     rest = _SOLVERS.sub(lambda own: f" {_SOLVER_WORDS[own[1]]} {own[2]} ", rest)
-    words, column = words_of(rest), Column(index, heading, "value")
+    words = words_of(rest)
     if len({*terms}) > 1 or (terms and _ARITHMETIC.search(name)):
         return column.left_out("an expression, which tells nothing of each term by itself")
     if _OTHER_QUANTITY.search(" ".join(words)) or _OTHER_PARAMETER.search(name):

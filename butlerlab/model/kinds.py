@@ -1,0 +1,76 @@
+"""The kinds of run, and what sets each apart."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from butlerlab.model.data import ALL_FIGURES, MATRIX_FIGURES
+from butlerlab.model.errors import InputError
+
+ANTENNA = "antenna"
+"""The label of an ordinary antenna, which is of no design."""
+_OF_A_SCAN = ("thru", "cal", "step_deg", "start_deg", "stop_deg", "continuous", "elevation", "pol")
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str
+    slot: str
+    """The field of a `Dataset` that it fills."""
+    next_step: str
+    """With {run} for its folder, {unit} for the folder above, and {paths} and {pattern} for others in that."""
+    options: tuple[str, ...] = ()
+    turns: bool = False
+    is_of_bench: bool = False
+    """It measures the leads, and no unit."""
+    is_of_unit: bool = False
+    """The bench's limits apply, and its serial number is the unit's."""
+    doubts: tuple[str, ...] = ALL_FIGURES
+    """What a suspect sweep puts in doubt."""
+
+
+_ALL = (
+    Kind("thru", "thru", "butlerlab measure paths --thru {run} --out {paths}", is_of_bench=True),
+    Kind("cal", "calibration", "butlerlab measure paths --cal {run} --out {paths}", is_of_bench=True),
+    Kind(
+        "paths",
+        "paths",
+        "butlerlab measure pattern --step auto --out {pattern}",
+        ("thru", "cal", "isolation", "turn_round", "ports"),
+        is_of_unit=True,
+        doubts=MATRIX_FIGURES,
+    ),
+    Kind(
+        "pattern",
+        "beams",
+        "butlerlab analyze {unit} --gate auto --report report.html",
+        (*_OF_A_SCAN, "ports"),
+        turns=True,
+        is_of_unit=True,
+        doubts=("beams",),
+    ),
+    Kind(
+        "elements",
+        "elements",
+        "butlerlab analyze {unit} --gate auto --report report.html",
+        (*_OF_A_SCAN, "ports"),
+        turns=True,
+        doubts=(),
+    ),
+    Kind(
+        ANTENNA,
+        "beams",
+        "butlerlab analyze {run} --gate auto --report report.html",
+        _OF_A_SCAN,
+        turns=True,
+        doubts=("beams",),
+    ),
+    Kind("reference", "reference", "butlerlab analyze {unit} --levels dbi --reference-gain DBI", ("thru", "cal")),
+)
+KINDS = {kind.name: kind for kind in _ALL}
+
+
+def kind_of(name: str) -> Kind:
+    if name not in KINDS:
+        raise InputError(f"there is no measurement {name!r}. Choose one of {', '.join(KINDS)}.")
+    return KINDS[name]
