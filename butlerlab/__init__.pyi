@@ -7,6 +7,8 @@ from .analysis.result import Analysis as Analysis
 from .api.analysing import analyze as analyze
 from .api.batch import measure_batch as measure_batch
 from .api.bench_file import init_bench as init_bench
+from .api.checking import check as check
+from .api.checking import replay as replay
 from .api.comparing import compare as compare
 from .api.demo import demo as demo
 from .api.designing import list_designs as list_designs
@@ -18,7 +20,6 @@ from .api.exporting import write_report as write_report
 from .api.inspecting import Inspection as Inspection
 from .api.inspecting import inspect as inspect
 from .api.measuring import Run as Run
-from .api.measuring import check as check
 from .api.measuring import dry_run as dry_run
 from .api.measuring import measure_antenna as measure_antenna
 from .api.measuring import measure_cal as measure_cal
@@ -27,7 +28,6 @@ from .api.measuring import measure_paths as measure_paths
 from .api.measuring import measure_pattern as measure_pattern
 from .api.measuring import measure_reference as measure_reference
 from .api.measuring import measure_thru as measure_thru
-from .api.measuring import replay as replay
 from .api.measuring import resume as resume
 from .api.predicting import YieldPrediction as YieldPrediction
 from .api.predicting import predict_yield as predict_yield

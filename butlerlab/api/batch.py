@@ -13,9 +13,10 @@ import numpy as np
 
 from butlerlab.analysis.lot import Comparison
 from butlerlab.analysis.result import Analysis
+from butlerlab.api.attending import RunOptions
 from butlerlab.api.comparing import compare
 from butlerlab.api.exporting import write_report
-from butlerlab.api.measuring import Run, RunOptions, measure_paths, measure_thru
+from butlerlab.api.measuring import Run, measure_paths, measure_thru
 from butlerlab.model.bench import Bench
 from butlerlab.model.errors import InputError
 from butlerlab.model.units import PathName

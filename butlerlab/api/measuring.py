@@ -1,40 +1,30 @@
-"""Measure, resume, and the jobs around them."""
+"""Measure, resume, and say beforehand how long it takes."""
 
 from __future__ import annotations
 
 import contextlib
-import io
 import os
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, Any, TypedDict, Unpack
+from typing import Any, Unpack
 
 from butlerlab.analysis.result import Analysis
-from butlerlab.api.console import Console
+from butlerlab.api.attending import MeasureOptions, RunOptions, attended
 from butlerlab.api.exporting import finish_run
+from butlerlab.api.planning import correction_of, make_plan
 from butlerlab.api.simulating import INSTRUMENT_TABLES, running
 from butlerlab.measure import runner
-from butlerlab.measure.checkup import Check, check_bench
 from butlerlab.measure.choosing import Names, parse_names
 from butlerlab.measure.forecast import Forecast, forecast
-from butlerlab.measure.operator import Progress, Prompt
-from butlerlab.measure.plan import Plan, angle_grid
-from butlerlab.measure.rings import Elevations, elevation_grid, parse_polarisations
-from butlerlab.measure.sampling import automatic_step_deg
+from butlerlab.measure.rings import Elevations
 from butlerlab.model.bench import Bench
-from butlerlab.model.design import Design
-from butlerlab.model.errors import InputError
 from butlerlab.model.kinds import ANTENNA
 from butlerlab.model.units import PathName
-from butlerlab.sim.bench import move_hands
 from butlerlab.storage.config import design_of, load_bench
 from butlerlab.storage.run.journal import read_manifest
 from butlerlab.storage.run.reader import RunReader
 from butlerlab.storage.run.writer import RunWriter
-from butlerlab.storage.text import read_text, require_ours, write_error
-from butlerlab_drivers import InstrumentError, wirelog
-from butlerlab_drivers.redaction import redacted
 
 
 @dataclass(frozen=True)
@@ -50,114 +40,6 @@ class Run:
         return str(self.path)
 
 
-class RunOptions(TypedDict, total=False):
-    yes: bool
-    operator: Callable[[Prompt], str] | str
-    operator_name: str | None
-    note: str | None
-    progress: Callable[[Progress], None] | None
-    drivers: Mapping[str, Any]
-    wire_log: PathName | None
-    report: bool
-
-
-class MeasureOptions(RunOptions, total=False):
-    serial: str | None
-
-
-@contextlib.contextmanager
-def _appending(path: PathName | None) -> Iterator[IO[str] | None]:
-    if path:
-        require_ours(Path(path), rb'\A\{"instrument": ', "wire log")
-    with contextlib.ExitStack() as stack:
-        try:
-            file = stack.enter_context(Path(path).open("a", encoding="utf-8")) if path else None
-        except OSError as error:
-            raise write_error(Path(path or ""), error) from None
-        yield file
-
-
-@contextlib.contextmanager
-def attended(bench: Bench, options: RunOptions) -> Iterator[runner.Attendance]:
-    console, hands = Console(), bench.simulation.hands if bench.simulation else None
-    given = options.get("operator")
-    answering, name = (None, given) if isinstance(given, str) else (given, None)
-    # Simulated hands wire a bench with switches by themselves, so it needs nobody.
-    unattended = options.get("yes") or (hands and bench.switch and not answering)
-
-    def operator(prompt: Prompt) -> str:
-        turns_table = prompt.zero_table or prompt.table_deg is not None
-        if hands and turns_table:
-            prompt = replace(prompt, unattended="ok")
-        answer = prompt.unattended if unattended else (answering or console.ask)(prompt)
-        if hands and answer == prompt.choices[0] and (prompt.wiring or turns_table):
-            try:
-                move_hands(hands, prompt.wiring, prompt.zero_table, prompt.table_deg, prompt.axis)
-            except OSError as error:
-                raise InstrumentError(f"the simulator does not answer ({error}). Start `butlerlab simulate`.") from None
-        return answer
-
-    with _appending(options.get("wire_log")) as wire_log:
-        try:
-            yield runner.Attendance(
-                operator,
-                options.get("progress", console.show) or (lambda _: None),
-                options.get("drivers"),
-                wire_log,
-                options.get("operator_name") or name,
-                options.get("note"),
-            )
-        finally:
-            console.end_line()
-
-
-def make_plan(
-    kind: str,
-    bench: Bench,
-    design: Design,
-    *,
-    isolation: bool = False,
-    step_deg: float | str = 5.0,
-    start_deg: float | None = None,
-    stop_deg: float | None = None,
-    continuous: bool = False,
-    elevation: Elevations = None,
-    pol: str | None = None,
-    ports: Names = None,
-    calibrated: bool = False,
-    turn_round: bool = False,
-) -> Plan:
-    plan = Plan(kind, design, bench, calibrated=calibrated)
-    plan = replace(plan, only=parse_names(ports, design, "--ports", plan.labels if plan.turns else None))
-    if not plan.turns:
-        one_way = bool(bench.vna and bench.vna.one_way)
-        plan = replace(plan, isolation=isolation, one_way=one_way, turn_round=turn_round)
-        if not plan.steps:
-            raise InputError("--ports names no path. For a pair of ports or of antennas, add --isolation.")
-        return plan
-    if bench.turntable is None:
-        raise InputError(
-            'a scan needs a turntable. Add [turntable] to the bench file, with model = "grbl" and port = "COM3".'
-        )
-    auto_step = step_deg == "auto"
-    if auto_step:
-        step_deg = automatic_step_deg(design, bench, has_series=start_deg is None and not continuous)
-    elif isinstance(step_deg, str):
-        raise InputError(f"the step must be a number of degrees or auto, not {step_deg!r}.")
-    assert not isinstance(step_deg, str)
-    table_deg, azimuth_deg = angle_grid(bench.turntable, step_deg, start_deg, stop_deg)
-    return replace(
-        plan,
-        continuous=continuous,
-        step_deg=step_deg,
-        table_deg=table_deg,
-        azimuth_deg=azimuth_deg,
-        auto_step=auto_step,
-        elevation_deg=elevation_grid(bench, elevation),
-        polarisations=parse_polarisations(pol),
-    )
-
-
 def _known_options(options: Mapping[str, Any], kind: Any) -> None:
     for name in options.keys() - kind.__optional_keys__:
         raise TypeError(f"unexpected keyword argument {name!r}")
@@ -166,12 +48,6 @@ def _known_options(options: Mapping[str, Any], kind: Any) -> None:
 def _finished(folder: Path, options: RunOptions) -> Run:
     run = RunReader(folder)
     return Run(folder, run.kind, run.journal.status == "finished", finish_run(run, options.get("report", True)))
-
-
-def correction_of(thru: PathName | None, cal: PathName | None) -> PathName | None:
-    if thru and cal:
-        raise InputError("a calibration holds its own thrus. Give either --cal or --thru.")
-    return thru or cal
 
 
 def _measure(
@@ -359,46 +235,3 @@ def dry_run(
             ports=ports,
         )
         return forecast(plan, correction_of(thru, cal) is not None)
-
-
-def check(
-    bench: PathName | Bench,
-    *,
-    drivers: Mapping[str, Any] | None = None,
-    wire_log: PathName | None = None,
-    deep: bool = False,
-    yes: bool = False,
-    operator: Callable[[Prompt], str] | None = None,
-) -> list[Check]:
-    """Reach and identify each instrument, moving nothing.
-
-    `deep` also tests what the drivers assume, with a cable and, if the operator agrees, a small move of the table.
-    Its `wire_log` holds no addresses or serial numbers.
-    """
-    loaded = load_bench(bench)
-    design = design_of(loaded)
-    options: RunOptions = {"yes": yes, "operator": operator} if operator else {"yes": yes}
-    with running(loaded, design) as live, _appending(wire_log) as file, attended(live, options) as attendance:
-        if not deep:
-            return check_bench(live, design, drivers, file, None)
-        traffic = io.StringIO()
-        try:
-            return check_bench(live, design, drivers, traffic, attendance.operator)
-        finally:
-            if file:
-                file.writelines(f"{line}\n" for line in redacted(traffic.getvalue().splitlines()))
-
-
-def replay(wire_log: PathName) -> int:
-    """Play a wire log to the drivers, with no instrument. Returns how many calls gave the same bytes and results."""
-    try:
-        calls = wirelog.replay(read_text(Path(wire_log)).splitlines())
-    except wirelog.ReplayMismatch as error:
-        raise InstrumentError(f"{wire_log}, {error}. Was it recorded with another release?") from None
-    except InputError:
-        raise
-    except (ValueError, KeyError, TypeError, AttributeError):
-        calls = 0
-    if not calls:
-        raise InputError(f"{wire_log} is not a wire log. Record one with --wire-log.")
-    return calls

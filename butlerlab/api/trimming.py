@@ -15,7 +15,8 @@ from butlerlab.analysis.matrix.assemble import assemble
 from butlerlab.analysis.matrix.paths import PathFigures
 from butlerlab.analysis.matrix.prepared import cable_velocity_factor
 from butlerlab.analysis.matrix.trim import remaining
-from butlerlab.api.measuring import RunOptions, attended, correction_of, make_plan
+from butlerlab.api.attending import RunOptions, attended
+from butlerlab.api.planning import correction_of, make_plan
 from butlerlab.api.simulating import running
 from butlerlab.measure.choosing import Names, parse_names
 from butlerlab.measure.live import rounds

@@ -89,6 +89,15 @@ def _brief_tables(result: Analysis) -> list[TextTable]:
     return [*shown, tables.paths(result)] if len(result.paths) <= _MOST_BRIEF_PATHS else shown
 
 
+def _not_plain_from_names(result: Analysis) -> str:
+    """The files whose path or purpose their names do not spell out."""
+    return "; ".join(
+        f"{name}: {meaning}"
+        for name, meaning in result.assignment.items()
+        if not meaning.startswith(("ports ", "pattern ")) and not all(end in name for end in meaning.split(" -> "))
+    )
+
+
 def _without_source(row: Sequence[str]) -> list[str]:
     return [row[0], *row[2:6]]
 
@@ -122,6 +131,8 @@ def analysis(result: Analysis, *, full: bool = False) -> None:
     show_tables(_brief_tables(result), with_notes=False)
     if figures := _key_figures(result):
         say(f"\n{figures}")
+    if taken := _not_plain_from_names(result):
+        say(f"Taken as: {taken}.")
     _findings([own for own in notes if own.code in _ALWAYS_TOLD][:_MOST_BRIEF_FINDINGS], "Notes")
 
 

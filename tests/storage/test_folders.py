@@ -155,6 +155,26 @@ def test_a_calibrated_run_of_format_2_opens_whole():
     assert result.paths["error_deg"].abs().max() < 1 and result.summary["min_return_loss_db"] > 25
 
 
+def test_a_sphere_of_format_2_opens_whole():
+    """One upright dipole, at three elevations in both polarisations. Never regenerate it."""
+    result = bl.analyze(ROOT / "tests" / "runs" / "format-2-sphere")
+    levels_db = result.directions.groupby(["polarisation", "theta_deg"])["gain_db"].mean()
+    assert (levels_db["theta"] - levels_db["theta", 90]).tolist() == pytest.approx([-1.761, 0, -1.761], abs=0.02)
+    assert len(result.directions) == 2 * 3 * 3 and result.about.operators == ("F2",)
+
+
+def test_a_scan_of_format_1_resumes_on_a_bench_that_has_since_got_a_second_axis(tmp_path):
+    whole = ROOT / "tests" / "runs" / "format-1" / "elements"
+    run = shutil.copytree(whole, tmp_path / "run")
+    lines = (run / "journal.jsonl").read_text().splitlines(keepends=True)
+    (run / "journal.jsonl").write_text("".join(lines[:9]))
+    stored = bl.Bench.from_dict(json.loads((run / "manifest.json").read_text())["bench"])
+    with bl.simulate(stored, time_scale=0, elevation="shared") as bench:
+        resumed = bl.resume(run, bench=bench, yes=True, report=False, progress=None)
+    assert resumed.complete
+    assert np.allclose(resumed.analysis.patterns["gain_db"], bl.analyze(whole).patterns["gain_db"], atol=0.05)
+
+
 def test_a_simulated_run_of_format_1_resumes_on_the_ideal_bench(tmp_path):
     whole = ROOT / "tests" / "runs" / "format-1" / "paths"
     run = shutil.copytree(whole, tmp_path / "run")

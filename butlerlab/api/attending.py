@@ -1,0 +1,79 @@
+"""Who answers the prompts of a run, and who hears of its progress."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any, TypedDict
+
+from butlerlab.api.console import Console
+from butlerlab.measure import runner
+from butlerlab.measure.operator import Progress, Prompt
+from butlerlab.model.bench import Bench
+from butlerlab.model.units import PathName
+from butlerlab.sim.bench import move_hands
+from butlerlab.storage.text import require_ours, write_error
+from butlerlab_drivers import InstrumentError
+
+
+class RunOptions(TypedDict, total=False):
+    yes: bool
+    operator: Callable[[Prompt], str] | str
+    operator_name: str | None
+    note: str | None
+    progress: Callable[[Progress], None] | None
+    drivers: Mapping[str, Any]
+    wire_log: PathName | None
+    report: bool
+
+
+class MeasureOptions(RunOptions, total=False):
+    serial: str | None
+
+
+@contextlib.contextmanager
+def appending(path: PathName | None) -> Iterator[IO[str] | None]:
+    if path:
+        require_ours(Path(path), rb'\A\{"instrument": ', "wire log")
+    with contextlib.ExitStack() as stack:
+        try:
+            file = stack.enter_context(Path(path).open("a", encoding="utf-8")) if path else None
+        except OSError as error:
+            raise write_error(Path(path or ""), error) from None
+        yield file
+
+
+@contextlib.contextmanager
+def attended(bench: Bench, options: RunOptions) -> Iterator[runner.Attendance]:
+    console, hands = Console(), bench.simulation.hands if bench.simulation else None
+    given = options.get("operator")
+    answering, name = (None, given) if isinstance(given, str) else (given, None)
+    # Simulated hands wire a bench with switches by themselves, so it needs nobody.
+    unattended = options.get("yes") or (hands and bench.switch and not answering)
+
+    def operator(prompt: Prompt) -> str:
+        turns_table = prompt.zero_table or prompt.table_deg is not None
+        if hands and turns_table:
+            prompt = replace(prompt, unattended="ok")
+        answer = prompt.unattended if unattended else (answering or console.ask)(prompt)
+        if hands and answer == prompt.choices[0] and (prompt.wiring or turns_table):
+            try:
+                move_hands(hands, prompt.wiring, prompt.zero_table, prompt.table_deg, prompt.axis)
+            except OSError as error:
+                raise InstrumentError(f"the simulator does not answer ({error}). Start `butlerlab simulate`.") from None
+        return answer
+
+    with appending(options.get("wire_log")) as wire_log:
+        try:
+            yield runner.Attendance(
+                operator,
+                options.get("progress", console.show) or (lambda _: None),
+                options.get("drivers"),
+                wire_log,
+                options.get("operator_name") or name,
+                options.get("note"),
+            )
+        finally:
+            console.end_line()
