@@ -1,8 +1,10 @@
-"""From what the user asks for to a plan."""
+"""From what the user asks for to a plan, and from a run to the next."""
 
 from __future__ import annotations
 
+import os
 from dataclasses import replace
+from pathlib import Path
 
 from butlerlab.measure.choosing import Names, parse_names
 from butlerlab.measure.plan import Plan, angle_grid
@@ -12,6 +14,8 @@ from butlerlab.model.bench import Bench
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
 from butlerlab.model.units import PathName
+from butlerlab.storage.run.reader import RunReader
+from butlerlab.storage.text import quoted
 
 
 def make_plan(
@@ -65,3 +69,27 @@ def correction_of(thru: PathName | None, cal: PathName | None) -> PathName | Non
     if thru and cal:
         raise InputError("a calibration holds its own thrus. Give either --cal or --thru.")
     return thru or cal
+
+
+def next_step(folder: Path, *, can_trim: bool) -> str:
+    """The command that usually follows this run."""
+    run = RunReader(folder)
+    if run.journal.status != "finished":
+        return f"butlerlab resume {quoted(folder)}"
+    step = run.traits.next_step
+    if run.kind == "paths" and (can_trim or run.bench.turntable is None):
+        step = "trim{bench}{correction}" if can_trim else "analyze {run} --full"
+    bench_file = (
+        os.path.normpath(folder / run.manifest["bench_file"]) if run.manifest.get("bench_file") else "bench.toml"
+    )
+    places = {
+        "run": folder,
+        "unit": folder.parent,
+        "paths": folder.parent / "paths",
+        "pattern": folder.parent / "pattern",
+    }
+    return "butlerlab " + step.format(
+        bench="" if bench_file == "bench.toml" else f" --bench {quoted(Path(bench_file))}",
+        correction="".join(f" --{own} {quoted(folder / own)}" for own in ("thru", "cal") if (folder / own).is_dir()),
+        **{name: quoted(place) for name, place in places.items()},
+    )

@@ -47,22 +47,12 @@ def _number_or_word(text: str) -> float | str:
 
 
 def _conclude(run: "butlerlab.Run", full: bool) -> None:
+    from butlerlab.api.planning import next_step
     from butlerlab.cli import layout, show
-    from butlerlab.model.kinds import kind_of
-    from butlerlab.storage.text import quoted
 
     show.analysis(run.analysis, full=full)
     layout.say(f"\nSaved in {run.path}, with report.html.")
-    step = kind_of(run.kind).next_step if run.complete else "butlerlab resume {run}"
-    if run.kind == "paths" and run.complete and not run.analysis.trim.empty:
-        step = "butlerlab trim, with this run's --thru or --cal"
-    places = {
-        "run": run.path,
-        "unit": run.path.parent,
-        "paths": run.path.parent / "paths",
-        "pattern": run.path.parent / "pattern",
-    }
-    layout.say("Next: " + step.format(**{name: quoted(place) for name, place in places.items()}), indent="  ")
+    layout.say(f"Next: {next_step(run.path, can_trim=not run.analysis.trim.empty)}", indent="  ")
     raise typer.Exit(int(run.analysis.verdict == "fail"))
 
 
@@ -96,7 +86,7 @@ def init(
     """Write a commented bench file, simulated by default.
 
     \b
-    Example: butlerlab init --vna TCPIP0::192.0.2.1::hislip0::INSTR --turntable grbl --port COM3
+    Example: butlerlab init --vna TCPIP0::192.0.2.1::INSTR --turntable grbl
     Next: edit the file, then run butlerlab check
     """
     from butlerlab.api.bench_file import serial_ports
@@ -112,7 +102,7 @@ def init(
     )
     if ports := serial_ports():
         print(printable("\n  ".join(["Serial ports on this PC:", *(f"{name}: {own}" for name, own in ports.items())])))
-    print(f"Wrote {file}{'' if vna else ', with simulated instruments'}. Next: butlerlab check --bench {file}")
+    print(f"Wrote {file}{'' if vna else ', with simulated instruments'}.\nNext: butlerlab check --bench {file}")
 
 
 @taking(DESIGN)
@@ -210,7 +200,7 @@ def measure(
     \b
     Examples: butlerlab measure thru --out runs/thru
               butlerlab measure paths --thru runs/thru --out runs/paths
-              butlerlab measure pattern --thru runs/thru --step 1 --continuous --out runs/pattern
+              butlerlab measure pattern --step auto --out runs/pattern
     Next: butlerlab analyze runs --report report.html
     """
     from butlerlab.cli import show

@@ -18,7 +18,7 @@ class Kind:
     slot: str
     """The field of a `Dataset` that it fills."""
     next_step: str
-    """With {run} for its folder, {unit} for the folder above, and {paths} and {pattern} for others in that."""
+    """A command, whose blanks `api/planning.py` fills."""
     options: tuple[str, ...] = ()
     turns: bool = False
     is_of_bench: bool = False
@@ -30,12 +30,12 @@ class Kind:
 
 
 _ALL = (
-    Kind("thru", "thru", "butlerlab measure paths --thru {run} --out {paths}", is_of_bench=True),
-    Kind("cal", "calibration", "butlerlab measure paths --cal {run} --out {paths}", is_of_bench=True),
+    Kind("thru", "thru", "measure paths{bench} --thru {run} --out {paths}", is_of_bench=True),
+    Kind("cal", "calibration", "measure paths{bench} --cal {run} --out {paths}", is_of_bench=True),
     Kind(
         "paths",
         "paths",
-        "butlerlab measure pattern --step auto --out {pattern}",
+        "measure pattern{bench}{correction} --step auto --out {pattern}",
         ("thru", "cal", "isolation", "turn_round", "ports"),
         is_of_unit=True,
         doubts=MATRIX_FIGURES,
@@ -43,7 +43,7 @@ _ALL = (
     Kind(
         "pattern",
         "beams",
-        "butlerlab analyze {unit} --gate auto --report report.html",
+        "analyze {unit} --gate auto --report report.html",
         (*_OF_A_SCAN, "ports"),
         turns=True,
         is_of_unit=True,
@@ -52,7 +52,7 @@ _ALL = (
     Kind(
         "elements",
         "elements",
-        "butlerlab analyze {unit} --gate auto --report report.html",
+        "analyze {unit} --gate auto --report report.html",
         (*_OF_A_SCAN, "ports"),
         turns=True,
         doubts=(),
@@ -60,12 +60,12 @@ _ALL = (
     Kind(
         ANTENNA,
         "beams",
-        "butlerlab analyze {run} --gate auto --report report.html",
+        "analyze {run} --gate auto --report report.html",
         _OF_A_SCAN,
         turns=True,
         doubts=("beams",),
     ),
-    Kind("reference", "reference", "butlerlab analyze {unit} --levels dbi --reference-gain DBI", ("thru", "cal")),
+    Kind("reference", "reference", "analyze {unit} --levels dbi --reference-gain DBI", ("thru", "cal")),
 )
 KINDS = {kind.name: kind for kind in _ALL}
 

@@ -158,3 +158,15 @@ def test_a_reference_gain_as_a_plain_number(tmp_path):
     shown = cli("analyze", tmp_path, "--levels", "dbi", "--reference-gain", "12", "--export", tmp_path / "_out")
     assert shown.exit_code == 0
     assert bl.analyze(tmp_path, levels="dbi", reference_gain="12").cuts["level_db"].max() == pytest.approx(8, abs=0.05)
+
+
+def test_the_next_step_can_be_typed_as_it_stands(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "b.toml").write_text('design = "linear-2"\n[simulation]\n[sweep]\npoints = 3\n')
+    step, taken = "butlerlab measure thru --bench b.toml --out unit/thru", []
+    while step.startswith("butlerlab measure"):
+        result = cli(*step.split()[1:])
+        assert result.exit_code == 0 and "no-thru" not in result.stdout
+        taken.append(step.split()[2])
+        step = result.stdout.split("Next: ")[1]
+    assert taken == ["thru", "paths", "pattern"] and step.startswith("butlerlab analyze unit ")

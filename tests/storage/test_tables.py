@@ -256,3 +256,25 @@ def test_a_very_long_sweep_keeps_its_worst_point():
     assert "thinned" in codes(result)
     assert result.limits[["worst", "frequency_hz"]].iloc[0].tolist() == pytest.approx([6.0206, hertz[12_345]], abs=1e-3)
     assert len(result.network.f) == len(hertz)
+
+
+@pytest.mark.parametrize(
+    ("heading", "names"),
+    [
+        ("E-plane,H-plane", ["E-plane", "H-plane"]),
+        ("Simulated (dBi),Measured", ["Simulated", "Measured"]),
+        ("Beam 45°,Beam -15°", ["Beam 45°", "Beam -15°"]),
+        ("Gain (dB),Cable loss (dB)", ["a"]),
+        ("Gain (dB),Supply voltage (V)", ["a"]),
+    ],
+)
+def test_which_columns_are_patterns(tmp_path, heading, names):
+    text = f"Angle,{heading}\n" + "".join(f"{a},{-a / 9},{2 + a / 90}\n" for a in range(0, 90, 10))
+    assert bl.inspect(written(tmp_path, text)).beams["port"].tolist() == names
+
+
+def test_a_linear_power_is_no_field(tmp_path):
+    text = "Angle,{}\n" + "".join(f"{a},{0.1 - a / 1000}\n" for a in range(0, 90, 10))
+    for heading, columns in (("Power (W)", None), ("Normalised power", "2=linear")):
+        beams = bl.inspect(written(tmp_path, text.format(heading)), columns=columns).beams
+        assert beams["peak_db"].tolist() == pytest.approx([-10])

@@ -68,7 +68,8 @@ def option(stated: Mapping[int, str]) -> str:
 def _as_stated(column: Column, meaning: str) -> Column:
     """A unit alone leaves the rest of the heading standing."""
     if meaning.lower() in _UNITS and column.role == "value":
-        return replace(column, part=part_of([meaning.lower()]))
+        quantity = {"power", "gain"} & {*words_of(column.heading)}
+        return replace(column, part=part_of([meaning.lower(), *quantity]))
     if meaning.lower() in ("deg", "rad") and column.role in AXES:
         return replace(column, unit=meaning.lower())
     said = replace(parse(column.index, meaning), heading=column.heading)

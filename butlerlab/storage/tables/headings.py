@@ -53,13 +53,13 @@ _ROLES = {
     "angle": _words("angle azimuth phi position pan rotation deg"),
 }
 _LEVELS = _words("gain level power loss magnitude field directivity solvergain dir grlz linear")
-_SPENT = _LEVELS | _words("db deg rad re im phase angle f frequency at in m e v mv mw insertion realized part")
+_SPENT = _LEVELS | _words("db deg rad re im phase angle f frequency at in m e v mv mw w insertion realized part")
 """Words that say what a value is, and so are no part of its name."""
 _OTHER_QUANTITY = re.compile(
     r"\b(v?swr|delay|impedance|imp|z|rs|xs|time|timestamp|date|index|no|nr|count|temp|temperature|humidity|serial|"
     r"notes?|comments?|error|ratio|interval|uncertainty|sigma|std|stdev|tolerance|margin|limit|spec|noise|floor|ripple|"
     r"efficiency|imbalance|balance|difference|diff|delta|bandwidth|rbw|ifbw|span|reliable|source|mem|readback|"
-    r"commanded|tilt|vdc|current|voltage|skip)(?:\d+)?\b|^(ideal|relative) deg$|^(input|tx) power|^simulated$"
+    r"commanded|tilt|vdc|current|skip)(?:\d+)?\b|^(ideal|relative) deg$|^(input|tx) power"
 )
 _OTHER_UNIT = re.compile(r"[\[(]\s*(mm|cm|m|um|μm|mil|in|ohms?|Ω|[pnuμm]?s|°?C|°F|K|%|m?A|pF|nH)\s*[\])]")
 _OTHER_PARAMETER = re.compile(r"(?<![A-Za-z])[YZ]t?\(?\d,?\d")
@@ -81,8 +81,8 @@ _POLARISATION = re.compile(
     r"(?i)(?<![a-z])(total|e?theta|e?phi|(?:co|cross|x)[ _-]?pol(?:ar)?|co|cross|[rl]hcp?|l3[xy]"
     r"|right(?=\s*\))|left(?=\s*\))|horiz|verti)(?![a-z])"
 )
-_TOKEN = re.compile(r"(?<![^\W_])\d+(?:\.\d+)?(?:°|deg\b)|[^\W_]+|°")
-"""A word; or an angle with its unit attached, which is a name, as in "Beam 45°"."""
+_TOKEN = re.compile(r"(?<![^\W_])\d+(?:\.\d+)?(?:°|deg\b)|(?<![^\W_])[A-Za-z]-[A-Za-z]{3,}|[^\W_]+|°")
+"""A word. "E-plane" is one, and so is an angle with its unit attached, as in "Beam 45°"."""
 
 
 @dataclass(frozen=True)
@@ -139,7 +139,7 @@ def part_of(words: list[str], has_term: bool = False) -> str:
             return part
     if own & {"phase", "angle"}:
         return "phase"
-    if own & {"solvergain", "dir", "grlz", "mw"} or ("gain" in own and own & {"magnitude", "linear"}):
+    if own & {"solvergain", "dir", "grlz", "mw", "w"} or ("gain" in own and own & {"magnitude", "linear"}):
         return "power"
     if "linear" in own and "power" in own:
         return "power"

@@ -21,7 +21,9 @@ from butlerlab.storage.tables.headings import AXES, Column
 from butlerlab.storage.tables.values import angles, combine, frequencies, owners
 
 _MOST_PATTERNS = 64
-_BEAM = re.compile(r"(?i)(p|port|in|input|b|beam|a|ant|antenna|el|element|out|output)[ _#]?[-+]?\d|.*\bbeam\b")
+_BEAM = re.compile(
+    r"(?i)(p|port|in|input|b|beam|a|ant|antenna|el|element|out|output)[ _#]?[-+]?\d|.*\b(beam|meas|sim|plane)"
+)
 Patterns = dict[str, Pattern | Sphere]
 
 
@@ -55,6 +57,7 @@ def _strike_others(columns: Columns) -> None:
             columns.put(column.left_out("no pattern"))
     levels = [column for column in columns.values if column.slot != "phase"]
     names = {column.label for column in levels}
+    has_plain = any(not column.label for column in levels)
     has_known = any(column.part or _BEAM.match(column.label) for column in levels)
     for column in (own for own in columns.values if own.index not in columns.stated):
         is_placed = (
@@ -62,6 +65,8 @@ def _strike_others(columns: Columns) -> None:
         )
         if has_known and not (column.part or is_placed):
             columns.put(column.left_out("neither a level nor a beam's name"))
+        elif has_plain and column.label and not is_placed and (column.loss or column.part in ("field", "power")):
+            columns.put(column.left_out("another quantity"))
         elif column.slot == "phase" and levels and column.label and column.label not in names:
             columns.put(column.left_out("the phase of no level"))
 

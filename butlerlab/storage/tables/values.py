@@ -83,9 +83,10 @@ def owners(values: Sequence[Column]) -> dict[int, Column]:
 def _one_of(columns: Columns, rivals: list[Column]) -> Column:
     """Of several columns for one part of one quantity. That which says what it is wins over one that is only named."""
 
-    def rank(column: Column) -> tuple[bool, bool, bool, bool]:
+    def rank(column: Column) -> tuple[bool, ...]:
         is_extra = bool(column.label) and not column.term
-        return column.index not in columns.stated, is_extra, not column.part, column.part not in ("db", "deg")
+        is_rough = column.part not in ("db", "deg")
+        return column.index not in columns.stated, is_extra, bool(column.label), not column.part, is_rough
 
     best, *others = sorted(rivals, key=rank)
     for other in others:
