@@ -29,7 +29,7 @@ import butlerlab as bl
 from butlerlab.analysis.correct.resample import gridded
 from butlerlab.sim.bench import SWITCHES, TURNTABLES, VNAS
 from butlerlab.storage.run.reader import RunReader
-from tests.support import QUIET, cut_move, save_bench, simulated, spawn
+from tests.support import QUIET, codes, cut_move, save_bench, simulated, spawn
 
 FAULTS = (
     "drop",
@@ -285,7 +285,10 @@ def run_case(seed, has_two_axes=False):
                 if fault == "welded" and kind == "cal":  # the standard that it misread shows at the closing check
                     with contextlib.suppress(bl.InstrumentError):
                         bl.resume(folder, **QUIET)
-                if fault != "slip":  # so do lost steps, and resuming removes their sweeps
+                # So do lost steps, and a switch that welds while it is open. Resuming removes their sweeps.
+                if RunReader(folder).journal.moved:
+                    assert "set-up-moved" in codes(bl.analyze(folder), "fault")
+                elif fault != "slip":
                     assert_right(folder, kind, is_raw, whole=False)
                 assert resumed(sim, folder).complete
         assert_right(folder, kind, is_raw, whole=True)

@@ -81,9 +81,9 @@ class Stepper:
         if before.step.wiring != step.wiring:
             doubt = f"{step.key} repeats {before.step.key}: was the cable moved?"
             return doubt, self._ask(step, doubt, "stop")
-        # Of two switches, one may have worked while the other was stuck.
-        doubted = [before.step.key] if len(plan.polarisations) > 1 else []
-        session.writer.log("discard", keys=self._unproven + doubted, reason="the switch may have been stuck")
+        # The earlier sweep differed from its own forerunner, but a switch can also stick half way, or one of two.
+        doubted = [*dict.fromkeys([*self._unproven, before.step.key])]
+        session.writer.log("discard", keys=doubted, reason="the switch may have been stuck")
         raise stuck_switch(step.key, before.step.key)
 
     def _twin(self, step: Step) -> _Taken | None:

@@ -274,7 +274,7 @@ def test_which_columns_are_patterns(tmp_path, heading, names):
 
 
 def test_a_linear_power_is_no_field(tmp_path):
-    text = "Angle,{}\n" + "".join(f"{a},{0.1 - a / 1000}\n" for a in range(0, 90, 10))
+    text = "Angle,{}\n" + "".join(f"{a},{0.1 * 0.5 ** ((a - 40) / 30) ** 2}\n" for a in range(0, 90, 10))
     for heading, columns in (("Power (W)", None), ("Normalised power", "2=linear")):
         beams = bl.inspect(written(tmp_path, text.format(heading)), columns=columns).beams
         assert beams["peak_db"].tolist() == pytest.approx([-10])
