@@ -99,9 +99,9 @@ class Rotctld:
         *fields, end = self._exchange(f"+{command}", "RPRT ")
         code = end.removeprefix("RPRT ")
         if code in _REFUSED and command.startswith("P") and not self._is_same(self._zero_deg, 0):
-            raise InstrumentError(
+            raise PositionLost(  # the remedy turns the table, so no angle from before may be trusted
                 f"rotctld refused `{command}`, since the rotator reads {self._zero_deg:g}° at the table's zero mark. "
-                "Bring the table to the mark, and calibrate the rotator's controller to read 0° there."
+                "Bring the table there, and calibrate the rotator's controller to read 0°. It is off by as much"
             )
         if code in _REFUSED:
             raise InstrumentError(
