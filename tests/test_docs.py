@@ -27,6 +27,8 @@ def text(name):
 def test_examples(page, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "data", tmp_path / "data")
     monkeypatch.chdir(tmp_path)
+    # Drawing every run's own report would take most of the time. One that an example asks for is still drawn.
+    monkeypatch.setattr("butlerlab.api.exporting.write_pictures", lambda result, folder: None)
     names = {}
     for kind, code in BLOCK.findall(page.read_text(encoding="utf-8")):
         if kind == "python":

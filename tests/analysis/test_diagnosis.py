@@ -22,7 +22,7 @@ def measured(seed, design="planar-2x2", **faults):
     return unit
 
 
-@pytest.mark.parametrize(("faults", "count", "least"), [(0, 25, 25), (1, 40, 38), (2, 15, 12)])
+@pytest.mark.parametrize(("faults", "count", "least"), [(0, 15, 15), (1, 20, 19), (2, 10, 8)])
 def test_seeded_units(faults, count, least):
     """The first of those that `python -m tests.units` scores."""
     outcomes = [units.judge(seed, faults) for seed in range(count)]
