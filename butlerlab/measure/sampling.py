@@ -62,7 +62,8 @@ def refine(session: Session, steps: Sequence[Step]) -> bool:
         return False
     scan = session.reader.scan({step.label for step in steps})
     patterns = [own for own in gridded(scan).values() if len(own.field) == len(plan.table_deg)]
-    if all(_is_resolved(own) for own in patterns if np.abs(own.field).max() > session.faint):
+    faint = session.faint
+    if all(_is_resolved(own) for own in patterns if np.abs(own.field).max() > faint):
         return False
     step_deg, info = plan.step_deg / 2, session.rig.axis.info
     if step_deg < max(_STEPS_DEG[-1] / 2, info.resolution_deg):

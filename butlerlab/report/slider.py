@@ -12,7 +12,7 @@ import pandas as pd
 from butlerlab.analysis.beams.array_factor import array_factor, fine_azimuths
 from butlerlab.analysis.beams.series import Series
 from butlerlab.analysis.result import Analysis
-from butlerlab.model.units import Floats, db, format_frequency
+from butlerlab.model.units import Floats, db, format_frequency, from_polar
 from butlerlab.report import tables
 from butlerlab.report.style import colour
 from butlerlab.report.tables import TextTable
@@ -65,7 +65,7 @@ def _measured(result: Analysis, label: str, frequency_hz: float) -> str:
 
 def _predicted(result: Analysis, paths: pd.DataFrame, frequency_hz: float) -> list[str]:
     design = result._detail.design
-    weights = (10 ** (paths["gain_db"] / 20) * np.exp(1j * np.radians(paths["phase_deg"]))).to_numpy()
+    weights = from_polar(paths["gain_db"].to_numpy(), paths["phase_deg"].to_numpy())
     angle_deg = fine_azimuths(design)[::8]
     fields = array_factor(design, angle_deg, weights=weights.reshape(len(design.ports), -1), frequency_hz=frequency_hz)
     return [_curve(angle_deg, db(field)) for field in fields]

@@ -12,7 +12,7 @@ from butlerlab.analysis.beams import grids
 from butlerlab.analysis.beams.spheres import beams_together
 from butlerlab.analysis.result import Analysis
 from butlerlab.model.sphere import Sphere
-from butlerlab.model.units import Floats
+from butlerlab.model.units import Floats, wrap_deg
 from butlerlab.report.style import axes, colour, finish, require, short
 
 _DEPTH_DB = 30
@@ -27,7 +27,7 @@ def best_source(result: Analysis) -> str:
 def _picture(ax: Any, sphere: Sphere, values: Floats, **colours: Any) -> Any:
     """Each sample fills its cell, and what was not measured stays blank."""
     phi_deg, theta_deg = np.arange(0.25, 360, 0.5), np.arange(0.25, 180, 0.5)
-    around = np.abs((phi_deg[:, None] - sphere.phi_deg + 180) % 360 - 180)
+    around = np.abs(wrap_deg(phi_deg[:, None] - sphere.phi_deg))
     down = np.abs(theta_deg[:, None] - sphere.theta_deg)
     is_near = np.outer(
         down.min(axis=1) <= 0.75 * np.median(np.diff(sphere.theta_deg)),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -43,7 +44,7 @@ class Map:
         is_single_total = self.sphere.fields.keys() == {""} and self.sphere.quantity in ("gain", "directivity")
         return is_single_total or component(self.sphere, "total") is not None
 
-    @property
+    @cached_property
     def level_db(self) -> Floats:
         """(theta, phi), of both polarisations if they are known."""
         total = component(self.sphere, "total")

@@ -71,14 +71,22 @@ def _strike_others(columns: Columns) -> None:
             columns.put(column.left_out("the phase of no level"))
 
 
+def _has_several_terms(values: list[Column]) -> bool:
+    return len({column.term for column in values} - {None}) > 1
+
+
+def _term(column: Column) -> str:
+    return "S{}{}".format(*column.term) if column.term else ""
+
+
 def _groups(values: list[Column]) -> list[list[Column]]:
     """The columns of one quantity."""
-    several_terms = len({column.term for column in values} - {None}) > 1
+    several_terms = _has_several_terms(values)
     groups: dict[tuple[object, ...], list[Column]] = defaultdict(list)
     owner = owners(values)
     for column in sorted(values, key=lambda own: own.index in owner):
         own = owner.get(column.index, column)
-        term = "S{}{}".format(*own.term) if own.term and several_terms else ""
+        term = _term(own) if several_terms else ""
         groups[own.label, term, own.frequency_hz, own.polarisation, own.theta_deg, own.phi_deg].append(column)
     return [*groups.values()]
 
@@ -125,7 +133,8 @@ def read_patterns(columns: Columns, stem: str) -> tuple[Patterns, Patterns]:
             raise Doubt("no column says that it is a pattern's level", {offered[0].index: "gain_db"})
         return {}, {}
     groups, row_sets = _groups(columns.values), [*_row_sets(columns)]
-    labels = [_label(group[0], groups) for group in groups]
+    several_terms = _has_several_terms([group[0] for group in groups])
+    labels = [f"{group[0].label} {_term(group[0]) if several_terms else ''}".strip() for group in groups]
     parts: dict[tuple[bool, str], list[Samples]] = defaultdict(list)
     for group, label in zip(groups, labels, strict=True):
         first, found = group[0], combine(columns, group)
@@ -150,11 +159,6 @@ def read_patterns(columns: Columns, stem: str) -> tuple[Patterns, Patterns]:
         name = table.name if len(keys) == 1 else f"{table.name} ({title})"
         (levels if has_gain else phases)[title] = gather(name, _joined(parts.pop((has_gain, title))))
     return levels, phases
-
-
-def _label(column: Column, groups: list[list[Column]]) -> str:
-    has_several = len({group[0].term for group in groups} - {None}) > 1
-    return f"{column.label} {'S{}{}'.format(*column.term) if column.term and has_several else ''}".strip()
 
 
 def _joined(parts: list[Samples]) -> Samples:
