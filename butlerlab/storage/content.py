@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from butlerlab.model.data import Connection, Finding, Pattern, Sweep
-from butlerlab.model.sphere import Sphere
+from butlerlab.model.data import Connection, Finding, Sweep
+from butlerlab.storage.samples import Patterns
 
 
 @dataclass
@@ -14,8 +14,8 @@ class Content:
 
     sweep: Sweep | None = None
     paths: list[Connection] = field(default_factory=list)
-    patterns: dict[str, Pattern | Sphere] = field(default_factory=dict)
-    phases: dict[str, Pattern | Sphere] = field(default_factory=dict)
+    patterns: Patterns = field(default_factory=dict)
+    phases: Patterns = field(default_factory=dict)
     """Patterns whose levels must come from another file."""
     notes: list[Finding] = field(default_factory=list)
     simulated: bool = False

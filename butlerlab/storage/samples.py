@@ -14,6 +14,7 @@ from butlerlab.model.errors import InputError
 from butlerlab.model.sphere import Plane, Quantity, Sphere, View
 from butlerlab.model.units import UNKNOWN, Complexes, Floats, azimuth_deg, db, wrap_deg
 
+Patterns = dict[str, Pattern | Sphere]
 _MOST_VALUES = 100_000_000
 
 

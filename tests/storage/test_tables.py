@@ -278,3 +278,20 @@ def test_a_linear_power_is_no_field(tmp_path):
     for heading, columns in (("Power (W)", None), ("Normalised power", "2=linear")):
         beams = bl.inspect(written(tmp_path, text.format(heading)), columns=columns).beams
         assert beams["peak_db"].tolist() == pytest.approx([-10])
+
+
+def many_beams(folder, count):
+    """Each in six polarisations, and the first beams complete before the last begin."""
+    rows = [
+        f"Beam{beam},{polarisation},{angle},{-angle / 10 - place}"
+        for beam in range(1, count + 1)
+        for place, polarisation in enumerate(["theta", "phi", "co", "cross", "lhcp", "rhcp"])
+        for angle in range(0, 360, 45)
+    ]
+    return written(folder, "\n".join(["Port,Polarisation,Azimuth (deg),Gain (dB)", *rows]))
+
+
+def test_no_pattern_of_a_long_table_is_dropped_however_many_polarisations_it_has(tmp_path):
+    assert bl.inspect(many_beams(tmp_path, 50)).beams["port"].nunique() == 50
+    with pytest.raises(bl.InputError, match="more than 64 patterns"):
+        bl.inspect(many_beams(tmp_path, 65))

@@ -7,8 +7,8 @@ import re
 import numpy as np
 
 from butlerlab.model.data import Finding
-from butlerlab.storage.formats.lines import Patterns, Text, complexes, volts_to_gain
-from butlerlab.storage.samples import Samples
+from butlerlab.storage.formats.lines import Text, complexes, volts_to_gain
+from butlerlab.storage.samples import Patterns, Samples
 
 SIGNATURE = re.compile(r"^//\s*(CST Farfield Source|Radiated/Accepted/Stimulated Power)", re.IGNORECASE | re.MULTILINE)
 _USUAL_AXES = {"zaxis": [0, 0, 1], "xaxis": [1, 0, 0]}

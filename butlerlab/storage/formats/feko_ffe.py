@@ -8,8 +8,8 @@ import numpy as np
 
 from butlerlab.model.errors import InputError
 from butlerlab.model.sphere import Quantity
-from butlerlab.storage.formats.lines import Patterns, Text, complexes, scaled_to
-from butlerlab.storage.samples import Samples
+from butlerlab.storage.formats.lines import Text, complexes, scaled_to
+from butlerlab.storage.samples import Patterns, Samples
 
 SIGNATURE = re.compile(r"^##\s*File Type:\s*Far ?field", re.IGNORECASE | re.MULTILINE)
 _NEEDED = ["theta", "phi", "re(etheta)", "im(etheta)", "re(ephi)", "im(ephi)"]

@@ -12,8 +12,8 @@ from collections import Counter
 import numpy as np
 
 from butlerlab.model.errors import InputError
-from butlerlab.storage.formats.lines import Patterns, Text, complexes
-from butlerlab.storage.samples import Samples
+from butlerlab.storage.formats.lines import Text, complexes
+from butlerlab.storage.samples import Patterns, Samples
 
 _REAL = r"[-+]?\d*\.\d*(?:[eE][-+]?\d+)?"
 _HEAD = re.compile(rf"\s*{_REAL}\s+{_REAL}\s+\d+\s+{_REAL}\s+-?\d\s+[12]\s+[23]\s*")

@@ -8,8 +8,8 @@ import re
 import numpy as np
 
 from butlerlab.model.data import Finding
-from butlerlab.storage.formats.lines import Patterns, Text, complexes, volts_to_gain
-from butlerlab.storage.samples import Samples
+from butlerlab.storage.formats.lines import Text, complexes, volts_to_gain
+from butlerlab.storage.samples import Patterns, Samples
 
 _AXIS = r"[-+\d.eE]+[ \t]+[-+\d.eE]+[ \t]+\d+\s*\n\s*"
 SIGNATURE = re.compile(rf"\A\s*{_AXIS}{_AXIS}(Frequencies\b|([-+\d.eE]+[ \t]+){{3}}[-+\d.eE]+\s*\n)", re.IGNORECASE)

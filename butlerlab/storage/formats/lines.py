@@ -10,13 +10,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from butlerlab.model.data import Finding, Pattern
+from butlerlab.model.data import Finding
 from butlerlab.model.errors import InputError
-from butlerlab.model.sphere import Sphere
 from butlerlab.model.units import Complexes, Floats, from_polar
-from butlerlab.storage.samples import Samples, gather
+from butlerlab.storage.samples import Patterns, Samples, gather
 
-Patterns = dict[str, Pattern | Sphere]
 _FREE_SPACE_OHM = 376.730313
 _BARE_EXPONENT = re.compile(r"(?<=\d)([-+]\d{3})$")
 """Fortran leaves out the E of an exponent with three digits."""

@@ -15,8 +15,8 @@ import numpy as np
 
 from butlerlab.model.sphere import AZIMUTH, Plane, View
 from butlerlab.model.units import Floats, from_polar
-from butlerlab.storage.formats.lines import Patterns, Text
-from butlerlab.storage.samples import build_pattern
+from butlerlab.storage.formats.lines import Text
+from butlerlab.storage.samples import Patterns, build_pattern
 
 SIGNATURE = re.compile(r"^\s*HORIZONTAL[ \t]+\d+\s*$", re.IGNORECASE | re.MULTILINE)
 _DIPOLE_DBI = 2.15

@@ -10,8 +10,8 @@ import numpy as np
 
 from butlerlab.model.sphere import Quantity
 from butlerlab.model.units import Floats, from_polar
-from butlerlab.storage.formats.lines import Patterns, Text, scaled_to
-from butlerlab.storage.samples import Samples
+from butlerlab.storage.formats.lines import Text, scaled_to
+from butlerlab.storage.samples import Patterns, Samples
 
 SIGNATURE = re.compile(r"NUMERICAL ELECTROMAGNETICS CODE|- ?RADIATION PATTERNS ?-")
 _FREQUENCY = re.compile(r"FREQUENCY\s*[:=]\s*(\d+\.?\d*(?:E[-+]?\d+)?)\s*MHZ", re.IGNORECASE)

@@ -8,8 +8,8 @@ import numpy as np
 
 from butlerlab.model.data import Finding
 from butlerlab.model.units import Floats, from_polar
-from butlerlab.storage.formats.lines import Patterns, Text
-from butlerlab.storage.samples import Samples
+from butlerlab.storage.formats.lines import Text
+from butlerlab.storage.samples import Patterns, Samples
 
 _NUMBERS = r"((?:\s+\d+[.,]?\d*)+)"
 BY_FREQUENCY = re.compile(rf"\A\s*M\s+A\s+B\s+Amplitude{_NUMBERS}\s+Phase{_NUMBERS}?", re.IGNORECASE)

@@ -10,12 +10,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from butlerlab.model.data import NO_FREQUENCY, Finding, Pattern
+from butlerlab.model.data import NO_FREQUENCY, Finding
 from butlerlab.model.errors import InputError
-from butlerlab.model.sphere import Sphere
 from butlerlab.model.units import Floats
 from butlerlab.storage.names import polarisation_of
-from butlerlab.storage.samples import Samples, gather
+from butlerlab.storage.samples import Patterns, Samples, gather
 from butlerlab.storage.tables.columns import Columns, Doubt
 from butlerlab.storage.tables.headings import AXES, Column
 from butlerlab.storage.tables.values import angles, combine, frequencies, owners
@@ -24,7 +23,6 @@ _MOST_PATTERNS = 64
 _BEAM = re.compile(
     r"(?i)(p|port|in|input|b|beam|a|ant|antenna|el|element|out|output)[ _#]?[-+]?\d|.*\b(beam|meas|sim|plane)"
 )
-Patterns = dict[str, Pattern | Sphere]
 
 
 class _Directions:
@@ -98,6 +96,11 @@ def _varies_between_scans(columns: Columns, variable: Column) -> bool:
     return bool(table.texts(variable.index)[1][again].any())
 
 
+def _require_few(columns: Columns, patterns: int) -> None:
+    if patterns > _MOST_PATTERNS:
+        raise InputError(f"{columns.table.name} holds more than {_MOST_PATTERNS} patterns. Split it, or see --columns.")
+
+
 def _row_sets(columns: Columns) -> Iterator[tuple[str, str, np.ndarray | slice]]:
     """Each pattern's name and polarisation, as the rows state them, with its rows."""
     by = [own for own in (columns.find("port") or columns.find("antenna"), columns.find("polarisation")) if own]
@@ -108,7 +111,8 @@ def _row_sets(columns: Columns) -> Iterator[tuple[str, str, np.ndarray | slice]]
         return
     texts = [columns.table.texts(own.index) for own in by]
     codes = np.ravel_multi_index([own for _, own in texts], [len(own) for own, _ in texts])
-    for code in pd.unique(codes)[: 4 * _MOST_PATTERNS + 1]:
+    seen: set[str] = set()
+    for code in pd.unique(codes):
         rows, words, polarisation = np.flatnonzero(codes == code), [], ""
         for column, (names, own) in zip(by, texts, strict=True):
             word = names[own[rows[0]]].lstrip("'")
@@ -116,8 +120,10 @@ def _row_sets(columns: Columns) -> Iterator[tuple[str, str, np.ndarray | slice]]
                 polarisation = polarisation_of(word)
             else:
                 words.append(f"{column.label}={word}" if column.role == "variable" else word)
+        seen.add(name := " ".join(words).strip())
+        _require_few(columns, len(seen))
         is_unbroken = rows[-1] - rows[0] == len(rows) - 1
-        yield " ".join(words).strip(), polarisation, slice(rows[0], rows[-1] + 1) if is_unbroken else rows
+        yield name, polarisation, slice(rows[0], rows[-1] + 1) if is_unbroken else rows
 
 
 def read_patterns(columns: Columns, stem: str) -> tuple[Patterns, Patterns]:
@@ -150,8 +156,7 @@ def read_patterns(columns: Columns, stem: str) -> tuple[Patterns, Patterns]:
             parts[found.has_gain, title].append(
                 Samples(*place, fields, found.has_phase, first.quantity, first.is_computed)
             )
-    if len(parts) > _MOST_PATTERNS:
-        raise InputError(f"{table.name} holds more than {_MOST_PATTERNS} patterns. Split it, or see --columns.")
+    _require_few(columns, len(parts))
     levels: Patterns = {}
     phases: Patterns = {}
     table.release()
