@@ -5,30 +5,22 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from butlerlab.sim.server import Device
+from butlerlab.sim.turntable.controller import Controller
 from butlerlab.sim.turntable.mechanism import Mechanism, top_rates
 from butlerlab.sim.world import World
 
 _STEPS_PER_DEG = 800
 
 
-class D6050(Device):
+class D6050(Controller):
     message_pattern = re.compile(rb"[^\r]*\r")
     baud = 57600
     one_client = True
 
     def __init__(self, world: World, axes: Sequence[Mechanism] = ()) -> None:
-        super().__init__(world)
-        self._axes = list(axes or [world.table])
-        self._table = self._axes[0]
+        super().__init__(world, axes)
         self._speed = 3000
         self._running: set[Mechanism] = set()
-
-    def inject(self, fault: str) -> None:
-        if fault != "reset":
-            super().inject(fault)
-        for axis in self._axes:
-            axis.restart()
 
     def handle(self, message: bytes) -> bytes:
         line, letters = message.decode("latin-1").strip(), "YX"[: len(self._axes)]

@@ -5,12 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from butlerlab.sim.server import Device
+from butlerlab.sim.turntable.controller import Controller
 from butlerlab.sim.turntable.mechanism import Mechanism, top_rates
 from butlerlab.sim.world import World
 
 
-class EmCenter(Device):
+class EmCenter(Controller):
     """A table with end stops, whose controller acknowledges each command."""
 
     message_pattern = re.compile(rb"[^\r\n]*[\r\n]")
@@ -21,18 +21,13 @@ class EmCenter(Device):
     limits_deg = (-180.0, 450.0)
 
     def __init__(self, world: World, axes: Sequence[Mechanism] = ()) -> None:
-        super().__init__(world)
-        self._axes = list(axes or [world.table])
-        self._table = self._axes[0]
+        super().__init__(world, axes)
         self._percent = 50.0
         self._errors_of = dict.fromkeys(self._axes, 0)
         self._just_sought = False
 
-    def inject(self, fault: str) -> None:
-        if fault != "reset":
-            super().inject(fault)
+    def _after_restart(self) -> None:
         for axis in self._axes:
-            axis.restart()
             self._errors_of[axis] |= 1 << 1
 
     def handle(self, message: bytes) -> bytes:

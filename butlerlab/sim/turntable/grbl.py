@@ -9,14 +9,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from butlerlab.model.units import Floats
-from butlerlab.sim.server import Device
+from butlerlab.sim.turntable.controller import Controller
 from butlerlab.sim.turntable.mechanism import Mechanism, top_rates
 from butlerlab.sim.world import World
 
 _STEPS_PER_DEG = 100
 
 
-class Grbl(Device):
+class Grbl(Controller):
     """It reports in work coordinates, from an offset that someone left in its EEPROM.
 
     Its table is the axis that was last jogged, X or Y.
@@ -35,9 +35,7 @@ class Grbl(Device):
     """A jog is not yet one for so long, and cannot be cancelled."""
 
     def __init__(self, world: World, axes: Sequence[Mechanism] = ()) -> None:
-        super().__init__(world)
-        self._axes = list(axes or [world.table])
-        self._table = self._axes[0]
+        super().__init__(world, axes)
         speed, acceleration = top_rates(world.clock)
         self.settings: dict[int, float] = {10: 0, 13: 0, 20: 0, 22: 0, 130: 360}
         self.settings |= {100: _STEPS_PER_DEG, 110: round(60 * speed), 120: round(acceleration)}
@@ -56,11 +54,7 @@ class Grbl(Device):
         time.sleep(0.02)  # the boot loader
         return self._boot(alarm=False)
 
-    def inject(self, fault: str) -> None:
-        if fault != "reset":
-            super().inject(fault)
-        for axis in self._axes:
-            axis.restart()
+    def _after_restart(self) -> None:
         self.send(self._boot(alarm=False))
 
     def handle(self, message: bytes) -> bytes:
@@ -72,7 +66,8 @@ class Grbl(Device):
         if message == b"\x18":
             lost = self._table.moving
             self._table.halt()
-            return b"ALARM:3\r\n" * lost + self._boot(alarm=lost or self._state in ("Locked", "Alarm"))
+            banner = self._boot(alarm=lost or self._state in ("Locked", "Alarm"))
+            return b"ALARM:3\r\n" + banner if lost else banner
         if self._state == "Locked":
             return b""
         if message == b"?":
@@ -98,7 +93,8 @@ class Grbl(Device):
         self._typed, self._reports, self._table.tripped = "", 0, False
         self._g92 = self._g92 if self.stores_g92 else np.zeros(2)
         self._state = "Alarm" if alarm or self.settings[22] else ""
-        return (f"\r\n{self.banner}\r\n" + "[MSG:'$H'|'$X' to unlock]\r\n" * bool(self._state)).encode()
+        hint = "[MSG:'$H'|'$X' to unlock]\r\n" if self._state else ""
+        return f"\r\n{self.banner}\r\n{hint}".encode()
 
     def _vector(self, place: Floats) -> str:
         texts = (f"{x / 25.4:.4f}" if self.settings[13] else f"{x:.3f}" for x in place)
@@ -162,7 +158,8 @@ class Grbl(Device):
         if index >= len(self._axes) or (self._table.moving and self._table is not self._axes[index]):
             return "error:20"
         self._table = self._axes[index]
-        frame = self._machine_deg() if "G91" in match[1] else (self._g54 + self._g92) * ("G53" not in match[1])
+        offset = np.zeros(2) if "G53" in match[1] else self._g54 + self._g92
+        frame = self._machine_deg() if "G91" in match[1] else offset
         target_deg = round((frame[index] + float(match[3])) * self.settings[100]) / self.settings[100]
         if self.settings[20] and not -self.settings[130] <= target_deg <= 0:
             return "error:15"

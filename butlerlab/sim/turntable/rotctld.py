@@ -5,27 +5,19 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from butlerlab.sim.server import Device
+from butlerlab.sim.turntable.controller import Controller
 from butlerlab.sim.turntable.mechanism import Mechanism, top_rates
 from butlerlab.sim.world import World
 
 _DEAD_BAND_DEG = 0.006
 
 
-class Rotctld(Device):
+class Rotctld(Controller):
     limits_deg = (-180.0, 450.0)
 
     def __init__(self, world: World, axes: Sequence[Mechanism] = ()) -> None:
-        super().__init__(world)
-        self._axes = list(axes or [world.table])
-        self._table = self._axes[0]
+        super().__init__(world, axes)
         self.elevation_deg = 10.0
-
-    def inject(self, fault: str) -> None:
-        if fault != "reset":
-            super().inject(fault)
-        for axis in self._axes:
-            axis.restart()
 
     def handle(self, message: bytes) -> bytes:
         line = message.decode("latin-1").strip()

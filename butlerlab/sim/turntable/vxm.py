@@ -5,31 +5,25 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
-from butlerlab.sim.server import Device
+from butlerlab.sim.turntable.controller import Controller
 from butlerlab.sim.turntable.mechanism import Mechanism
 from butlerlab.sim.world import World
 
 STEPS_PER_DEG = 100
 
 
-class Vxm(Device):
+class Vxm(Controller):
     message_pattern = re.compile(rb"[\r, ]|[CDEFKNQRVXY]|[^\r,]+[\r,]")
     baud = 9600
     one_client = True
 
     def __init__(self, world: World, axes: Sequence[Mechanism] = ()) -> None:
-        super().__init__(world)
-        self._axes = list(axes or [world.table])
-        self._table = self._axes[0]
+        super().__init__(world, axes)
         self.online = self._echo = self._running = False
         self._program: list[str] = []
         self._speed, self._acceleration = 2000, 2
 
-    def inject(self, fault: str) -> None:
-        if fault != "reset":
-            super().inject(fault)
-        for axis in self._axes:
-            axis.restart()
+    def _after_restart(self) -> None:
         self.online = self._running = False
         self._program.clear()
 
@@ -39,7 +33,8 @@ class Vxm(Device):
             self._table.poll()
         ended = self._running and not self._table.moving  # a limit switch ends a move just as silently
         self._running &= not ended
-        return b"^" * ended + message * self._echo + self._obey(command).encode("latin-1")
+        caret, echo = b"^" if ended else b"", message if self._echo else b""
+        return caret + echo + self._obey(command).encode("latin-1")
 
     def _steps(self) -> int:
         return round(self._table.counter_deg * STEPS_PER_DEG)
