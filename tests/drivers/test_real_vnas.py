@@ -167,8 +167,11 @@ def test_no_reply_holds_two_traces(tmp_path, name):
 
 
 def test_a_zva_is_read_without_the_query_that_only_the_znb_has(tmp_path):
-    with vna("zva", timeout_s=0.5) as (sim, _):
-        assert paths(sim, tmp_path).complete
+    for name, knows_it in (("rohde", True), ("zva", False)):
+        with vna(name, timeout_s=0.5) as (sim, device):
+            assert paths(sim, tmp_path / name).complete
+            device.handle(b"CALC1:PAR:SDEF 'a','S21'\n")
+            assert bool(device.handle(b"CALC1:DATA:TRAC? 'a',SDAT\n")) == knows_it
 
 
 @pytest.mark.parametrize("gui", ["1.6.0", "1.6.2"])

@@ -67,9 +67,10 @@ def test_resuming_never_moves_on_an_angle_that_the_journal_contradicts(tmp_path,
             lines = (run / "journal.jsonl").read_bytes().splitlines(keepends=True)
             (run / "journal.jsonl").write_bytes(b"".join(lines[:-2]))
         table.set_counter(15.0)
-        with pytest.raises(bl.InstrumentError, match=r"reads 15\.0°.*was not moved"):
+        with pytest.raises(bl.InstrumentError) as caught:
             bl.resume(run, bench=changed(sim.bench, simulation=None), yes=True)
         assert table.counter_deg == 15
+        caught.match(r"reads 15\.0°.*was not moved")
         assert_true(sim, bl.resume(run, **QUIET))
         assert_within_limits(sim)
 

@@ -177,6 +177,7 @@ class Znb(Zva):
     def __init__(self, world: World) -> None:
         super().__init__(world)
         self.add(self.option("SENSe#:AVERage:MODE", "average mode", "AUTO", "REDuce", "FLATten"))
+        self.add({"CALCulate#:DATA:TRACe?": lambda named: self.complex_reply(self.trace(_name_and_rest(named)[0]))})
 
     def average(self, old: Complexes, new: Complexes, count: int) -> Complexes:
         if self.values["average mode"] == "RED":
