@@ -78,7 +78,7 @@ def trial(seed):
     data, clean, truth = room(seed)
     row = {"seed": seed, "step": STEPS_DEG[seed % 6]}
     for way, gate in (("ungated", None), ("gated", "auto")):
-        result, errors = run_analysis(data, Options(data.design.frequency, gate=gate)), []
+        result, errors = run_analysis(data, Options(frequency=data.design.frequency, gate=gate)), []
         for port, expected in clean.items():
             strong = db(expected) > db(expected).max() - 15
             errors += [*(db(result._detail.scans["beams"].at(port, data.design.frequency)) - db(expected))[strong]]

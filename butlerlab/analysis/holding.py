@@ -206,7 +206,7 @@ def hold(
         holding.findings.append(Finding("no-thru", message, doubts=MATRIX_FIGURES))
         return holding
     labelled = data.design.relabelled(options.mapping)
-    found = jumps.find_jumps(labelled, matrix, *band_in_use(options.limits or data.limits, frequency_hz))
+    found = jumps.find_jumps(labelled, matrix, *band_in_use(data.limits, frequency_hz))
     holding = holder.by_paths(jumps.without(matrix, labelled, found), beams)
     if found:
         holding.findings.insert(0, jumps.describe(found, [c for paths in sets for c in paths.connections]))

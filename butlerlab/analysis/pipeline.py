@@ -131,9 +131,9 @@ def _offset_db(
     if options.levels == "relative":
         return math.nan
     substitution = None
-    if data.reference and data.reference.connections and options.reference_gain:
-        substitution = levels.Substitution(_dated(data.reference, frequency_hz), *options.reference_gain)
-    elif data.reference or options.reference_gain:
+    if data.reference and data.reference.connections and data.reference_gain:
+        substitution = levels.Substitution(_dated(data.reference, frequency_hz), *data.reference_gain)
+    elif data.reference or data.reference_gain:
         raise InputError(
             "gain by substitution needs both the reference antenna's sweep and its --reference-gain table."
         )
@@ -168,12 +168,12 @@ def _has_other_planes(scan: Scan) -> bool:
     return bool(scan.spheres) or any(pattern.view.plane != AZIMUTH for pattern in scan.patterns.values())
 
 
-def _bounds(data: Dataset, options: Options, has_paths: bool, has_beams: bool) -> dict[str, float]:
+def _bounds(data: Dataset) -> dict[str, float]:
     """Limits given for the analysis all apply. Those of the bench apply to the kinds of run that are present."""
-    if options.limits:
-        return options.limits.bounds
-    stored = data.limits.bounds if data.limits else {}
-    return {name: bound for name, bound in stored.items() if (has_beams if name in BEAM_LIMITS else has_paths)}
+    bounds = data.limits.bounds if data.limits else {}
+    if data.are_limits_stated:
+        return bounds
+    return {name: bound for name, bound in bounds.items() if (data.beams if name in BEAM_LIMITS else data.paths)}
 
 
 def run_analysis(data: Dataset, options: Options) -> Analysis:
@@ -184,7 +184,7 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
     stated_hz = _choose_frequency(data, options, labelled)
     frequency_hz = stated_hz or labelled.frequency
     sets = [_dated(paths, frequency_hz) for paths in data.paths]
-    limits, budget = options.limits or data.limits, None
+    limits, budget = data.limits, None
     judged_hz = (limits.band or [limits.frequency or frequency_hz]) if limits else []
     matrix = _assemble(data, labelled, sets, options, notes, [frequency_hz, *judged_hz])
     if matrix:
@@ -228,7 +228,7 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
     if holding.diagnosis:
         notes += surveyed.causes
 
-    bounds = _bounds(data, options, bool(data.paths), data.beams is not None)
+    bounds = _bounds(data)
     doubts = frozenset(figure for note in notes for figure in note.doubts)
     judge = verdict.Judge(design, matrix, scans.get("beams"), beams, doubts, bool(limits and limits.guard_band))
     checks = judge.table(limits, bounds, frequency_hz) if limits else pd.DataFrame(columns=verdict.COLUMNS)
@@ -262,7 +262,7 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
     else:
         paths, steps, widths = paths.iloc[:0], steps.iloc[:0], pd.DataFrame(columns=bands.COLUMNS)
     at_all_frequencies = None
-    if any(note.code == "thinned" for note in notes):
+    if matrix and matrix.is_thinned:
         at_all_frequencies = partial(_unthinned, data, labelled, design, sets, options, worst(corrected.conditions))
     return Analysis(
         design=holding.name,

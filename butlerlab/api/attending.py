@@ -3,34 +3,20 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any, TypedDict
+from typing import IO
 
 from butlerlab.api.console import Console
+from butlerlab.api.options import RunOptions
 from butlerlab.measure import runner
-from butlerlab.measure.operator import Progress, Prompt
+from butlerlab.measure.operator import Prompt
 from butlerlab.model.bench import Bench
 from butlerlab.model.units import PathName
 from butlerlab.sim.bench import move_hands
 from butlerlab.storage.text import require_ours, write_error
 from butlerlab_drivers import InstrumentError
-
-
-class RunOptions(TypedDict, total=False):
-    yes: bool
-    operator: Callable[[Prompt], str] | str
-    operator_name: str | None
-    note: str | None
-    progress: Callable[[Progress], None] | None
-    drivers: Mapping[str, Any]
-    wire_log: PathName | None
-    report: bool
-
-
-class MeasureOptions(RunOptions, total=False):
-    serial: str | None
 
 
 @contextlib.contextmanager
@@ -48,10 +34,10 @@ def appending(path: PathName | None) -> Iterator[IO[str] | None]:
 @contextlib.contextmanager
 def attended(bench: Bench, options: RunOptions) -> Iterator[runner.Attendance]:
     console, hands = Console(), bench.simulation.hands if bench.simulation else None
-    given = options.get("operator")
+    given, progress = options["operator"], options["progress"]
     answering, name = (None, given) if isinstance(given, str) else (given, None)
     # Simulated hands wire a bench with switches by themselves, so it needs nobody.
-    unattended = options.get("yes") or (hands and bench.switch and not answering)
+    unattended = options["yes"] or (hands and bench.switch and not answering)
 
     def operator(prompt: Prompt) -> str:
         turns_table = prompt.zero_table or prompt.table_deg is not None
@@ -65,15 +51,15 @@ def attended(bench: Bench, options: RunOptions) -> Iterator[runner.Attendance]:
                 raise InstrumentError(f"the simulator does not answer ({error}). Start `butlerlab simulate`.") from None
         return answer
 
-    with appending(options.get("wire_log")) as wire_log:
+    with appending(options["wire_log"]) as wire_log:
         try:
             yield runner.Attendance(
                 operator,
-                options.get("progress", console.show) or (lambda _: None),
-                options.get("drivers"),
+                console.show if progress is True else progress or (lambda _: None),
+                options["drivers"],
                 wire_log,
-                options.get("operator_name") or name,
-                options.get("note"),
+                options["operator_name"] or name,
+                options["note"],
             )
         finally:
             console.end_line()

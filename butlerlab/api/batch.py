@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import logging
 import re
 from collections.abc import Callable, Iterable
@@ -13,26 +12,22 @@ import numpy as np
 
 from butlerlab.analysis.lot import Comparison
 from butlerlab.analysis.result import Analysis
-from butlerlab.api.attending import RunOptions
 from butlerlab.api.comparing import compare
 from butlerlab.api.exporting import write_report
 from butlerlab.api.measuring import Run, measure_paths, measure_thru
+from butlerlab.api.options import BatchOptions, RunOptions, accepting
 from butlerlab.model.bench import Bench
 from butlerlab.model.errors import InputError
+from butlerlab.model.options import with_defaults
 from butlerlab.model.units import PathName
 from butlerlab.storage.config import load_bench
 from butlerlab.storage.run.journal import MANIFEST, read_manifest
-from butlerlab.storage.text import make_folder, write_error
+from butlerlab.storage.text import make_folder, unused, write_error
 
 _EARLIER = "_earlier"
 """A folder whose name starts so is no part of a lot."""
 _SAME_DEG = 0.2
 """No two units agree this well on every path."""
-
-
-def _unused(folder: Path, stem: str) -> Path:
-    names = itertools.chain([stem], (f"{stem}_{count}" for count in itertools.count(2)))
-    return next(folder / name for name in names if not (folder / name).exists())
 
 
 def _units(folder: Path) -> dict[Path, str]:
@@ -45,7 +40,7 @@ def _units(folder: Path) -> dict[Path, str]:
 def _set_aside(folder: Path, latest: Run, serial: str) -> None:
     for run in (run for run, own in _units(folder).items() if own == serial and run != latest.path):
         try:
-            run.rename(_unused(make_folder(folder / _EARLIER), run.name))
+            run.rename(unused(make_folder(folder / _EARLIER), run.name))
         except OSError as error:
             raise write_error(run, error) from None
         logging.getLogger("butlerlab").warning("%r was measured before. That run is now in %s", serial, _EARLIER)
@@ -59,16 +54,14 @@ def _warn_if_same(before: Analysis | None, now: Analysis) -> None:
             logging.getLogger("butlerlab").warning(message, now.serial, before.serial)
 
 
+@accepting(BatchOptions)
 def measure_batch(
     bench: PathName | Bench,
     out: PathName,
     serials: Iterable[str],
     *,
-    thru: PathName | None = None,
-    cal: PathName | None = None,
-    isolation: bool = False,
     on_unit: Callable[[Run], None] | None = None,
-    **options: Unpack[RunOptions],
+    **options: Unpack[BatchOptions],
 ) -> Comparison:
     """Measure the paths of each unit into `out`, and write the lot's report there, however the batch ends.
 
@@ -76,7 +69,8 @@ def measure_batch(
     A unit that is measured again replaces its earlier run, which is kept in `_earlier`.
     """
     folder, loaded, before = Path(out), load_bench(bench), None
-    quiet: RunOptions = {**options, "report": False}
+    thru, cal, isolation = options["thru"], options["cal"], options["isolation"]
+    quiet: RunOptions = with_defaults(RunOptions, {**options, "report": False})
     if not (thru or cal):
         cal, thru = (own if (own / MANIFEST).exists() else None for own in (folder / "cal", folder / "thru"))
         thru = None if cal else thru
@@ -86,7 +80,7 @@ def measure_batch(
     lot = None
     try:
         for serial in serials:
-            place = _unused(folder, "unit-" + re.sub(r"[^\w-]+", "-", serial)[:40])
+            place = unused(folder, "unit-" + re.sub(r"[^\w-]+", "-", serial)[:40])
             run = measure_paths(bench, place, thru=thru, cal=cal, isolation=isolation, serial=serial, **quiet)
             _set_aside(folder, run, serial)
             _warn_if_same(before, run.analysis)
@@ -96,7 +90,7 @@ def measure_batch(
     finally:
         if finished := [run for run in _units(folder) if read_manifest(run)["finished"]]:
             lot = compare(*finished)
-            if options.get("report", True):
+            if options["report"]:
                 write_report(lot, folder / "report.html")
     if lot is None:
         raise InputError("no unit was measured, so there is no lot. Give a serial number for each.")

@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import json
 from importlib import resources
-from os import PathLike
 from pathlib import Path
+from typing import Unpack
 
 import jinja2
 
+from butlerlab.api.options import InitOptions, accepting
+from butlerlab.model.bench import DEFAULT_DESIGN
+from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
-from butlerlab.model.units import format_frequency
+from butlerlab.model.units import PathName, format_frequency
 from butlerlab.sim.bench import VNAS
 from butlerlab.sim.vna.machine import band_hz
 from butlerlab.storage.config import load_design
@@ -32,25 +35,13 @@ def serial_ports() -> dict[str, str]:
     return {port.device: port.description for port in found}
 
 
-def init_bench(
-    file: str | PathLike[str] = "bench.toml",
-    *,
-    vna: str | None = None,
-    turntable: str | None = None,
-    port: str | None = None,
-    switch: str | None = None,
-    switch_resource: str = "TCPIP0::192.0.2.2::23::SOCKET",
-    design: str = "planar-2x2",
-    centre: float | str | None = None,
-    spacing: float | str | None = None,
-    simulate: str | None = None,
-) -> Path:
-    """`vna` is a VISA resource string or a serial port; `turntable` and `switch` are models.
-
-    Without `vna`, the bench is simulated, and `simulate` names its VNA. `port`, the turntable's, is by default the
-    first serial port that is found.
-    `centre` and `spacing` move the design, as in `load_design`.
-    """
+@accepting(InitOptions)
+def init_bench(file: PathName = "bench.toml", **options: Unpack[InitOptions]) -> Path:
+    """Write a commented bench file. Without `vna`, the bench is simulated."""
+    vna, simulate, turntable, switch = options["vna"], options["simulate"], options["turntable"], options["switch"]
+    design, centre, spacing = options["design"] or DEFAULT_DESIGN, options["centre"], options["spacing"]
+    if isinstance(design, Design):
+        raise InputError("a bench file names its design. Give a shipped one's name, or a design file.")
     path, chosen = Path(file), load_design(design, centre=centre, spacing=spacing)
     circuit = chosen.known_circuit()
     if path.exists():
@@ -70,11 +61,11 @@ def init_bench(
         turntable=turntable,
         simulate=simulate or "pna",
         is_pocket=is_serial_port(vna) if vna else simulate in ("litevna", "nanovna"),
-        port=port or (_ROTCTLD if turntable == "rotctld" else next(iter(ports), "COM3")),
+        port=options["port"] or (_ROTCTLD if turntable == "rotctld" else next(iter(ports), "COM3")),
         ports=ports,
         switch=switch,
-        switch_resource=switch_resource,
-        design=design,
+        switch_resource=options["switch_resource"],
+        design=str(design),
         centre=centre and format_frequency(chosen.frequency, 12).replace(" ", ""),
         spacing=spacing,
         band_ghz=[hz / 1e9 for hz in band_hz(chosen.frequency)],

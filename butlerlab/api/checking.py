@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Unpack
 
-from butlerlab.api.attending import RunOptions, appending, attended
+from butlerlab.api.attending import appending, attended
+from butlerlab.api.options import CheckOptions, RunOptions, accepting
 from butlerlab.api.simulating import running
 from butlerlab.measure.checkup import Check, check_bench
-from butlerlab.measure.operator import Prompt
 from butlerlab.model.bench import Bench
 from butlerlab.model.errors import InputError
+from butlerlab.model.options import with_defaults
 from butlerlab.model.units import PathName
 from butlerlab.storage.config import design_of, load_bench
 from butlerlab.storage.text import read_text
@@ -20,15 +20,8 @@ from butlerlab_drivers import InstrumentError, wirelog
 from butlerlab_drivers.redaction import redacted
 
 
-def check(
-    bench: PathName | Bench,
-    *,
-    drivers: Mapping[str, Any] | None = None,
-    wire_log: PathName | None = None,
-    deep: bool = False,
-    yes: bool = False,
-    operator: Callable[[Prompt], str] | None = None,
-) -> list[Check]:
+@accepting(CheckOptions)
+def check(bench: PathName | Bench, **options: Unpack[CheckOptions]) -> list[Check]:
     """Reach and identify each instrument, moving nothing.
 
     `deep` also tests what the drivers assume, with a cable and, if the operator agrees, a small move of the table.
@@ -36,9 +29,14 @@ def check(
     """
     loaded = load_bench(bench)
     design = design_of(loaded)
-    options: RunOptions = {"yes": yes, "operator": operator} if operator else {"yes": yes}
-    with running(loaded, design) as live, appending(wire_log) as file, attended(live, options) as attendance:
-        if not deep:
+    drivers, wire_log = options["drivers"], options["wire_log"]
+    unlogged = with_defaults(RunOptions, {**options, "wire_log": None})
+    with (
+        running(loaded, design) as live,
+        appending(wire_log) as file,
+        attended(live, unlogged) as attendance,
+    ):
+        if not options["deep"]:
             return check_bench(live, design, drivers, file, None)
         traffic = io.StringIO()
         try:

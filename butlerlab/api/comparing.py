@@ -7,12 +7,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from butlerlab.analysis.lot import Comparison, compare_units
 from butlerlab.analysis.result import Analysis
-from butlerlab.api.analysing import Source, analyze, assignment_of
+from butlerlab.api.analysing import analyze
+from butlerlab.api.loading import Source, assignment_of
+from butlerlab.api.options import accepting
 from butlerlab.model.errors import InputError
+from butlerlab.model.options import AnalysisOptions
 from butlerlab.storage.archives import Archives
 from butlerlab.storage.config import load_limits
 from butlerlab.storage.run.journal import read_manifest
@@ -100,16 +103,17 @@ def _results(unit: _Unit, options: dict[str, Any]) -> Iterator[tuple[str, Analys
     yield unit.name, result
 
 
-def compare(*units: Source, **options: Any) -> Comparison:
+@accepting(AnalysisOptions)
+def compare(*units: Source, **options: Unpack[AnalysisOptions]) -> Comparison:
     """Analyse each source as one unit, with the options of `analyze`. One that cannot be read is listed as such.
 
     A folder that holds several units, as runs, files or folders, is taken as a lot.
     """
     if not units:
         raise InputError("name the units to compare.")
-    if options.get("limits"):
+    if options["limits"]:
         options["limits"] = load_limits(options["limits"])
-    options["assign"] = assignment_of(options.get("assign"))
+    options["assign"] = assignment_of(options["assign"])
     names = [
         Path(unit).resolve().name if isinstance(unit, str | PathLike) else f"unit {n}"
         for n, unit in enumerate(units, 1)
@@ -120,7 +124,7 @@ def compare(*units: Source, **options: Any) -> Comparison:
         for number, (name, unit) in enumerate(zip(names, units, strict=True), 1):
             with Archives() as archives:
                 whole = _Unit(name if counts[name] == 1 else f"{number}: {unit}", [archives.opened(unit)])
-                for own, result in _results(whole, options):
+                for own, result in _results(whole, dict(options)):
                     seen[own] += 1
                     result = archives.named(result) if isinstance(result, str) else result
                     yield own if seen[own] == 1 else f"{own} ({seen[own]})", result

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from os import PathLike
 from pathlib import Path
+from typing import Unpack
 
+from butlerlab.api.options import accepting
 from butlerlab.model import shipped
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
+from butlerlab.model.options import MoveOptions
+from butlerlab.model.units import PathName
 from butlerlab.storage.config import load_design
 from butlerlab.storage.design_text import design_text
 from butlerlab.storage.text import make_folder, write_file
@@ -18,15 +21,10 @@ def list_designs() -> dict[str, str]:
     return dict(shipped.DESCRIPTIONS)
 
 
-def write_design(
-    design: str | PathLike[str] | Design,
-    out: str | PathLike[str] | None = None,
-    *,
-    centre: float | str | None = None,
-    spacing: float | str | None = None,
-) -> str:
+@accepting(MoveOptions)
+def write_design(design: PathName | Design, out: PathName | None = None, **options: Unpack[MoveOptions]) -> str:
     """The text of a design file, circuit included, moved as by `load_design`. It is also saved, if `out` is given."""
-    text = design_text(load_design(design, centre=centre, spacing=spacing))
+    text = design_text(load_design(design, **options))
     if out is not None:
         path = Path(out)
         if path.exists():

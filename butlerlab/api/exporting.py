@@ -140,7 +140,7 @@ def finish_run(run: RunReader, report: bool) -> Analysis:
     add_run(data, run.folder)
     data.serial = run.manifest["serial"]
     can_choose = data.design.has_default_centre or axis[0] <= data.design.frequency <= axis[-1]
-    result = run_analysis(data, Options(None if can_choose else float(axis[len(axis) // 2])))
+    result = run_analysis(data, Options(frequency=None if can_choose else float(axis[len(axis) // 2])))
     _write_tables(result, run.folder)
     columns = ["key", "file", "time", "azimuth_deg", "table_deg", "readback_deg"]
     if run.plan.get("elevation_deg"):

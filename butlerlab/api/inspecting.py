@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from os import PathLike
 from pathlib import Path
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
@@ -17,11 +16,13 @@ from butlerlab.analysis.beams.metrics import beam_metrics
 from butlerlab.analysis.beams.views import Viewer
 from butlerlab.analysis.correct.scans import seam_findings
 from butlerlab.analysis.result import to_network, to_plain
+from butlerlab.api.options import accepting
+from butlerlab.model.bench import DEFAULT_DESIGN
 from butlerlab.model.data import Finding, Pattern, Scan, Sweep
-from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
+from butlerlab.model.options import ReadingOptions
 from butlerlab.model.sphere import Plane, Sphere, parse_polarisation
-from butlerlab.model.units import Floats, db, format_frequency, parse_frequency, wrap_deg
+from butlerlab.model.units import Floats, PathName, db, format_frequency, parse_frequency, wrap_deg
 from butlerlab.storage.config import load_design
 from butlerlab.storage.content import Content
 from butlerlab.storage.files import read_file
@@ -82,18 +83,11 @@ def _cuts(
     return patterns
 
 
-def inspect(
-    file: str | PathLike[str],
-    *,
-    frequency: float | str | None = None,
-    design: str | PathLike[str] | Design | None = None,
-    cut: str | None = None,
-    pol: str | None = None,
-    columns: str | Sequence[str] | Mapping[str | int, str] | None = None,
-) -> Inspection:
+@accepting(ReadingOptions)
+def inspect(file: PathName, **options: Unpack[ReadingOptions]) -> Inspection:
     """Read one file as stored, with no correction. A term that was not measured is left out of `values`."""
-    chosen = load_design(design) if design else load_design()
-    content = read_file(Path(file), chosen, parse_stated(columns))
+    chosen, frequency, cut = load_design(options["design"] or DEFAULT_DESIGN), options["frequency"], options["cut"]
+    content = read_file(Path(file), chosen, parse_stated(options["columns"]))
     sweeps = [content.sweep] if content.sweep else [connection.sweep for connection in content.paths]
     axis = np.unique(
         np.concatenate([member.frequency_hz for member in sweeps or (content.patterns or content.phases).values()])
@@ -109,7 +103,7 @@ def inspect(
     if content.sweep:
         values = {term_name(*term): _term(content.sweep, at_hz, *term) for term in np.argwhere(content.sweep.known)}
     notes = list(content.notes)
-    patterns = _cuts(content, at_hz, Plane.parse(cut) if cut else None, parse_polarisation(pol), notes)
+    patterns = _cuts(content, at_hz, Plane.parse(cut) if cut else None, parse_polarisation(options["pol"]), notes)
     beams = [
         {"port": label, "angles": len(p.azimuth_deg), "has_phase": p.has_phase}
         | beam_metrics(p.azimuth_deg, db(p.field[:, _nearest(p.frequency_hz, at_hz)]))

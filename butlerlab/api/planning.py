@@ -3,42 +3,36 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from butlerlab.measure.choosing import Names, parse_names
+from butlerlab.api.options import CorrectionOptions, PlanOptions
+from butlerlab.measure.choosing import parse_names
 from butlerlab.measure.plan import Plan, angle_grid
-from butlerlab.measure.rings import Elevations, elevation_grid, parse_polarisations
+from butlerlab.measure.rings import elevation_grid, parse_polarisations
 from butlerlab.measure.sampling import automatic_step_deg
 from butlerlab.model.bench import Bench
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
+from butlerlab.model.kinds import ANTENNA
+from butlerlab.model.options import with_defaults
 from butlerlab.model.units import PathName
 from butlerlab.storage.run.reader import RunReader
 from butlerlab.storage.text import quoted
 
 
-def make_plan(
-    kind: str,
-    bench: Bench,
-    design: Design,
-    *,
-    isolation: bool = False,
-    step_deg: float | str = 5.0,
-    start_deg: float | None = None,
-    stop_deg: float | None = None,
-    continuous: bool = False,
-    elevation: Elevations = None,
-    pol: str | None = None,
-    ports: Names = None,
-    calibrated: bool = False,
-    turn_round: bool = False,
-) -> Plan:
-    plan = Plan(kind, design, bench, calibrated=calibrated)
-    plan = replace(plan, only=parse_names(ports, design, "--ports", plan.labels if plan.turns else None))
+def make_plan(kind: str, bench: Bench, design: Design, given: Mapping[str, Any]) -> Plan:
+    """Of what is given, only the `PlanOptions` count."""
+    options: PlanOptions = with_defaults(PlanOptions, given)
+    plan = Plan(kind, design, bench, calibrated=bool(options["cal"]))
+    if kind == ANTENNA and options["ports"]:
+        raise InputError("--ports does not apply to `measure antenna`. Leave it out.")
+    plan = replace(plan, only=parse_names(options["ports"], design, "--ports", plan.labels if plan.turns else None))
     if not plan.turns:
         one_way = bool(bench.vna and bench.vna.one_way)
-        plan = replace(plan, isolation=isolation, one_way=one_way, turn_round=turn_round)
+        plan = replace(plan, isolation=options["isolation"], one_way=one_way, turn_round=options["turn_round"])
         if not plan.steps:
             raise InputError("--ports names no path. For a pair of ports or of antennas, add --isolation.")
         return plan
@@ -46,13 +40,13 @@ def make_plan(
         raise InputError(
             'a scan needs a turntable. Add [turntable] to the bench file, with model = "grbl" and port = "COM3".'
         )
-    auto_step = step_deg == "auto"
+    start_deg, continuous = options["start_deg"], options["continuous"]
+    auto_step = str(options["step_deg"]).lower() == "auto"
     if auto_step:
         step_deg = automatic_step_deg(design, bench, has_series=start_deg is None and not continuous)
-    elif isinstance(step_deg, str):
-        raise InputError(f"the step must be a number of degrees or auto, not {step_deg!r}.")
-    assert not isinstance(step_deg, str)
-    table_deg, azimuth_deg = angle_grid(bench.turntable, step_deg, start_deg, stop_deg)
+    else:
+        step_deg = _step_deg(options["step_deg"])
+    table_deg, azimuth_deg = angle_grid(bench.turntable, step_deg, start_deg, options["stop_deg"])
     return replace(
         plan,
         continuous=continuous,
@@ -60,15 +54,22 @@ def make_plan(
         table_deg=table_deg,
         azimuth_deg=azimuth_deg,
         auto_step=auto_step,
-        elevation_deg=elevation_grid(bench, elevation),
-        polarisations=parse_polarisations(pol),
+        elevation_deg=elevation_grid(bench, options["elevation"]),
+        polarisations=parse_polarisations(options["pol"]),
     )
 
 
-def correction_of(thru: PathName | None, cal: PathName | None) -> PathName | None:
-    if thru and cal:
+def _step_deg(given: float | str) -> float:
+    try:
+        return float(given)
+    except ValueError:
+        raise InputError(f"the step must be a number of degrees or auto, not {given!r}.") from None
+
+
+def correction_of(options: CorrectionOptions) -> PathName | None:
+    if options["thru"] and options["cal"]:
         raise InputError("a calibration holds its own thrus. Give either --cal or --thru.")
-    return thru or cal
+    return options["thru"] or options["cal"]
 
 
 def next_step(folder: Path, *, can_trim: bool) -> str:

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from os import PathLike
+from typing import Unpack
 
 import numpy as np
 import pandas as pd
 
 from butlerlab.analysis.recognition import is_far, moved_note
 from butlerlab.analysis.verdict import Judge
+from butlerlab.api.options import ToleranceOptions, YieldOptions, accepting
+from butlerlab.model.bench import DEFAULT_DESIGN
 from butlerlab.model.data import Finding, Matrix, Sweep
-from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
 from butlerlab.model.limits import BEAM_LIMITS, Limits
+from butlerlab.model.options import with_defaults
 from butlerlab.model.simulation import Simulation
-from butlerlab.sim.bought import Tolerances
+from butlerlab.model.tolerances import Tolerances
+from butlerlab.model.units import PathName
 from butlerlab.sim.unit import Unit
 from butlerlab.storage.config import load_design, load_limits
 
@@ -34,26 +37,15 @@ class YieldPrediction:
     findings: tuple[Finding, ...] = ()
 
 
-def predict_yield(
-    limits: str | PathLike[str] | Limits,
-    *,
-    design: str | PathLike[str] | Design = "planar-2x2",
-    trials: int = 500,
-    seed: int = 1,
-    phase_balance_deg: float = Tolerances.phase_balance_deg,
-    amplitude_balance_db: float = Tolerances.amplitude_balance_db,
-    loss_db: float = Tolerances.loss_db,
-    cable_mm: float = Tolerances.cable_mm,
-    permittivity_percent: float = Tolerances.permittivity_percent,
-    etch_um: float = Tolerances.etch_um,
-    centre: float | str | None = None,
-    spacing: float | str | None = None,
-) -> YieldPrediction:
+@accepting(YieldOptions)
+def predict_yield(limits: PathName | Limits, **options: Unpack[YieldOptions]) -> YieldPrediction:
     """Build simulated units from the design's circuit within these ± tolerances, and hold each against the limits.
 
     Without `centre`, a shipped design moves to the middle of the limits' band, if that is far from its own.
     """
-    chosen, loaded = load_design(design, centre=centre, spacing=spacing), load_limits(limits)
+    centre, trials, seed = options["centre"], options["trials"], options["seed"]
+    chosen = load_design(options["design"] or DEFAULT_DESIGN, centre=centre, spacing=options["spacing"])
+    loaded = load_limits(limits)
     band_hz = loaded.band or (loaded.frequency or chosen.frequency,) * 2
     findings, middle_hz = [], (band_hz[0] + band_hz[1]) / 2
     if centre is None and chosen.has_default_centre and is_far(chosen, middle_hz, band_hz):
@@ -66,7 +58,7 @@ def predict_yield(
         )
         findings.append(Finding("no-circuit", message))
     unit = "circuit" if chosen.known_circuit() else "typical"
-    tolerances = Tolerances(phase_balance_deg, amplitude_balance_db, loss_db, cable_mm, permittivity_percent, etch_um)
+    tolerances = Tolerances(**with_defaults(ToleranceOptions, options))
     if not 1 <= trials <= 1_000_000 or seed < 0 or not all(0 <= value < 100 for value in vars(tolerances).values()):
         raise InputError("trials must be from 1 to 1000000, and the seed and the tolerances must not be negative.")
     if loaded.bounds.keys() & {*BEAM_LIMITS}:

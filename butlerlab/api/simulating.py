@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from butlerlab.analysis.matrix.assemble import assemble
-from butlerlab.model.bench import Bench
+from butlerlab.model.bench import DEFAULT_DESIGN, Bench
 from butlerlab.model.data import Dataset, Sweep
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
@@ -72,7 +72,7 @@ def simulate(
         values.pop(table, None)
     settings = {key: str(value) if isinstance(value, PathLike) else value for key, value in settings.items()}
     values["simulation"] = values.get("simulation", {}) | settings
-    name = str(design or values.get("design", "planar-2x2"))
+    name = str(design or values.get("design", DEFAULT_DESIGN))
     values["design"] = name if name.lower() in design_names() else str(Path(name).resolve())
     values |= {key: value for key, value in (("centre", centre), ("spacing", spacing)) if value is not None}
     target = Path(write_bench) if write_bench else None

@@ -15,10 +15,11 @@ from butlerlab.analysis.matrix.assemble import assemble
 from butlerlab.analysis.matrix.paths import PathFigures
 from butlerlab.analysis.matrix.prepared import cable_velocity_factor
 from butlerlab.analysis.matrix.trim import remaining
-from butlerlab.api.attending import RunOptions, attended
+from butlerlab.api.attending import attended
+from butlerlab.api.options import TrimOptions, accepting
 from butlerlab.api.planning import correction_of, make_plan
 from butlerlab.api.simulating import running
-from butlerlab.measure.choosing import Names, parse_names
+from butlerlab.measure.choosing import parse_names
 from butlerlab.measure.live import rounds
 from butlerlab.model.bench import Bench
 from butlerlab.model.data import Dataset
@@ -43,17 +44,10 @@ class TrimRound:
     simulated: bool
 
 
-def live_trim(
-    bench: PathName | Bench,
-    *,
-    thru: PathName | None = None,
-    cal: PathName | None = None,
-    ports: Names = None,
-    frequency: float | str | None = None,
-    **options: Unpack[RunOptions],
-) -> Generator[TrimRound, None, None]:
+@accepting(TrimOptions)
+def live_trim(bench: PathName | Bench, **options: Unpack[TrimOptions]) -> Generator[TrimRound, None, None]:
     """Yield a round of the paths, again and again. After the first, only the paths of `ports` are swept."""
-    loaded, correction = load_bench(bench), correction_of(thru, cal)
+    loaded, correction, frequency = load_bench(bench), correction_of(options), options["frequency"]
     design = design_of(loaded)
     frequency_hz = design.frequency if frequency is None else parse_frequency(frequency)
     data = Dataset(design, uncertainty=loaded.uncertainty)
@@ -62,7 +56,8 @@ def live_trim(
         attendance = stack.enter_context(attended(live, options))
         if live.switch and not correction:
             raise InputError("the switches' own phases would be trimmed out. Give --thru or --cal.")
-        plan, again = make_plan("paths", live, design, calibrated=bool(cal)), parse_names(ports, design, "--ports")
+        plan = make_plan("paths", live, design, {"cal": options["cal"]})
+        again = parse_names(options["ports"], design, "--ports")
         taken = stack.enter_context(closing(rounds(plan, attendance, Path(correction) if correction else None, again)))
         for number, paths in enumerate(taken, 1):
             if number == 1 and correction:

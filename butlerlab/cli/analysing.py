@@ -7,7 +7,9 @@ import typer
 from typer import Argument, Option
 
 import butlerlab
-from butlerlab.cli.options import ANALYSIS, DESIGN, READING, TOLERANCES, Full, taking
+from butlerlab.api.options import YieldOptions
+from butlerlab.cli.options import Full, taking
+from butlerlab.model.options import AnalysisOptions, MoveOptions, ReadingOptions
 
 Paths = Annotated[list[Path], Argument(metavar="PATH...", help="Runs, folders, zips or files.")]
 Report = Annotated[Path | None, Option(metavar="FILE", help="Write an HTML report.")]
@@ -31,7 +33,7 @@ def _next_step(report: Path | None, full: bool) -> None:
         say("\n--full shows every table and note, and --report FILE.html writes them up.", "dim")
 
 
-@taking(ANALYSIS)
+@taking(AnalysisOptions)
 def analyze(
     paths: Paths, report: Report = None, export: Export = None, full: Full = False, json: Json = False, **options: Any
 ) -> None:
@@ -54,7 +56,7 @@ def analyze(
     raise typer.Exit(int(result.verdict == "fail"))
 
 
-@taking(READING | {"design": DESIGN["design"]})
+@taking(ReadingOptions)
 def inspect(
     file: Annotated[Path, Argument(help="A Touchstone, far-field, CSV, text or xlsx file.")],
     json: Json = False,
@@ -71,7 +73,7 @@ def inspect(
     show.as_json(result.to_json(), result.findings) if json else show.inspection(result)
 
 
-@taking(ANALYSIS)
+@taking(AnalysisOptions)
 def compare(
     paths: Paths, report: Report = None, export: Export = None, full: Full = False, json: Json = False, **options: Any
 ) -> None:
@@ -96,7 +98,7 @@ def compare(
     raise typer.Exit(2 if unread else int((lot.units["verdict"] == "fail").any()))
 
 
-@taking(DESIGN | TOLERANCES)
+@taking(YieldOptions)
 def predict_yield(limits: Annotated[Path, Option(metavar="FILE", help="The limits to meet.")], **options: Any) -> None:
     """Predict the yield from the tolerances of the design's parts.
 
@@ -108,7 +110,7 @@ def predict_yield(limits: Annotated[Path, Option(metavar="FILE", help="The limit
     show.prediction(butlerlab.predict_yield(limits, **options))
 
 
-@taking({key: DESIGN[key] for key in ("centre", "spacing")})
+@taking(MoveOptions)
 def design(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="The design to write out.")] = None,
     out: Annotated[Path | None, Option(metavar="FILE", help="A new file. [default: the terminal]")] = None,

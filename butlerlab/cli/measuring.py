@@ -1,6 +1,7 @@
 """The commands that deal with a bench."""
 
 import contextlib
+import inspect
 import itertools
 import signal
 import sys
@@ -14,11 +15,20 @@ import typer
 from typer import Argument, Option
 
 import butlerlab
+from butlerlab.api.options import (
+    BatchOptions,
+    CheckOptions,
+    InitOptions,
+    MeasureOptions,
+    PlanOptions,
+    ResumeOptions,
+    SimulationOptions,
+    TrimOptions,
+)
 from butlerlab.cli.errors import printable
-from butlerlab.cli.options import ANALYSIS, ATTENDANCE, CORRECTION, DESIGN, PLAN, RECORD, Full, taking
+from butlerlab.cli.options import Full, flags_of, taking
+from butlerlab.model.options import DesignOptions, declared
 
-_VNAS = "pna, pna-old, ena, e506x, fieldfox, rohde, zva, cmt, shockline, librevna, litevna or nanovna"
-_TABLES = "grbl, grblhal, fluidnc, vxm, emcenter, d6050, rotctld, hand or none."
 BenchFile = Annotated[Path, Option("--bench", metavar="FILE", help="The bench file.")]
 RunFolder = Annotated[Path, Argument(metavar="RUN", help="The run folder.")]
 _BETWEEN_ROUNDS_S = 0.5
@@ -35,15 +45,9 @@ class Kind(StrEnum):
 
 
 def _unused_name(stem: str, suffix: str = "") -> Path:
-    numbered = (f"{stem}-{count}" for count in itertools.count(2))
-    return next(path for name in itertools.chain([stem], numbered) if not (path := Path(name + suffix)).exists())
+    from butlerlab.storage.text import unused
 
-
-def _number_or_word(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text.lower()
+    return unused(Path(), stem, suffix, "-")
 
 
 def _conclude(run: "butlerlab.Run", full: bool) -> None:
@@ -73,16 +77,8 @@ def demo(
     layout.say(f"\nOpen {folder / 'report.html'}. To set up your own bench, run: butlerlab init")
 
 
-@taking(DESIGN)
-def init(
-    file: Annotated[Path, Argument(help="The file to write.")] = Path("bench.toml"),
-    vna: Annotated[str | None, Option(metavar="RESOURCE", help="A real VNA's VISA address or serial port.")] = None,
-    simulate: Annotated[str | None, Option(metavar="VNA", help=f"Or the one to simulate: {_VNAS}.")] = None,
-    turntable: Annotated[str | None, Option(metavar="MODEL", help=_TABLES)] = None,
-    port: Annotated[str | None, Option(help="The turntable's serial port. [default: one that is found]")] = None,
-    switch: Annotated[str | None, Option(metavar="MODEL", help="minicircuits, scpi or none.")] = None,
-    **options: Any,
-) -> None:
+@taking(InitOptions)
+def init(file: Annotated[Path, Argument(help="The file to write.")] = Path("bench.toml"), **options: Any) -> None:
     """Write a commented bench file, simulated by default.
 
     \b
@@ -91,40 +87,20 @@ def init(
     """
     from butlerlab.api.bench_file import serial_ports
 
-    butlerlab.init_bench(
-        file,
-        vna=vna,
-        simulate=simulate,
-        turntable=turntable,
-        port=port,
-        switch=switch,
-        **options,
-    )
+    butlerlab.init_bench(file, **options)
     if ports := serial_ports():
         print(printable("\n  ".join(["Serial ports on this PC:", *(f"{name}: {own}" for name, own in ports.items())])))
-    print(f"Wrote {file}{'' if vna else ', with simulated instruments'}.\nNext: butlerlab check --bench {file}")
+    which = "" if options.get("vna") else ", with simulated instruments"
+    print(f"Wrote {file}{which}.\nNext: butlerlab check --bench {file}")
 
 
-@taking(DESIGN)
+@taking(SimulationOptions, DesignOptions)
 def simulate(
     write_bench: Annotated[Path, Option(metavar="FILE", help="The bench file to write, once the instruments listen.")],
     bench: Annotated[
         Path | None, Option(metavar="FILE", help="Take [simulation], sweep and limits from this file.")
     ] = None,
-    vna: Annotated[str | None, Option(help=f"{_VNAS}.")] = None,
-    vna_ports: Annotated[int | None, Option(help="2 or 4.")] = None,
-    turntable: Annotated[str | None, Option(help=_TABLES)] = None,
-    elevation: Annotated[str | None, Option(help="A second axis: shared, hand, or a controller of its own.")] = None,
-    switch: Annotated[str | None, Option(help="minicircuits, scpi, or none to move the cables by hand.")] = None,
-    unit: Annotated[str | None, Option(help="typical, ideal, or circuit to build it part by part.")] = None,
     real: Annotated[bool, Option("--real", help="With mismatch, leakage and a room; else all is ideal.")] = False,
-    matrix: Annotated[Path | None, Option(metavar="FILE", help="Simulate this measured matrix.")] = None,
-    time_scale: Annotated[
-        float | None, Option(help="0 is instant (the default), 1 real time, 5 five times faster.")
-    ] = None,
-    seed: Annotated[int | None, Option(help="Chooses the unit and the noise.")] = None,
-    noise: Annotated[bool | None, Option("--noise/--no-noise", show_default=False, help="On by default.")] = None,
-    pty: Annotated[bool, Option("--pty", help="Put the turntable on a pseudo-terminal (not on Windows).")] = False,
     **options: Any,
 ) -> None:
     """Serve simulated instruments on loopback until stopped.
@@ -133,22 +109,11 @@ def simulate(
     Example: butlerlab simulate --write-bench sim.toml
     Next, in another terminal: butlerlab check --bench sim.toml
     """
-    given: dict[str, Any] = {
-        "vna": vna,
-        "vna_ports": vna_ports,
-        "turntable": turntable,
-        "elevation": elevation,
-        "switch": switch,
-        "matrix": matrix,
-        "unit": unit,
-    }
-    given |= {"time_scale": time_scale, "seed": seed, "noise": noise, "pty": pty or None}
-    settings = {key: value for key, value in given.items() if value is not None}
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if real:
-        settings |= {"realism": "real", "chamber": "real"}
+        options |= {"realism": "real", "chamber": "real"}
     with (
-        butlerlab.simulate(bench, write_bench=write_bench, **options, **settings),
+        butlerlab.simulate(bench, write_bench=write_bench, **options),
         contextlib.suppress(KeyboardInterrupt),
     ):
         print(
@@ -158,14 +123,8 @@ def simulate(
             time.sleep(0.5)
 
 
-@taking(ATTENDANCE)
-def check(
-    bench: BenchFile = Path("bench.toml"),
-    deep: Annotated[
-        bool, Option("--deep", help="Also test the drivers' assumptions, with a cable, a load and a small move.")
-    ] = False,
-    **options: Any,
-) -> None:
+@taking(CheckOptions)
+def check(bench: BenchFile = Path("bench.toml"), **options: Any) -> None:
     """Reach and identify each instrument; move nothing.
 
     \b
@@ -174,9 +133,9 @@ def check(
     """
     from butlerlab.cli import layout, show
 
-    if deep:
+    if deep := options.get("deep"):
         options.setdefault("wire_log", _unused_name("deep-check", ".jsonl"))
-    checks = butlerlab.check(bench, deep=deep, **options)
+    checks = butlerlab.check(bench, **options)
     show.checks(checks)
     if deep:
         layout.say(
@@ -186,7 +145,7 @@ def check(
     raise typer.Exit(0 if all(result.ok for result in checks) else 3)
 
 
-@taking(PLAN | {"serial": ANALYSIS["serial"]} | RECORD | ATTENDANCE)
+@taking(PlanOptions, MeasureOptions)
 def measure(
     kind: Annotated[Kind, Argument(help="What to measure.")],
     bench: BenchFile = Path("bench.toml"),
@@ -204,41 +163,28 @@ def measure(
     Next: butlerlab analyze runs --report report.html
     """
     from butlerlab.cli import show
-    from butlerlab.model.kinds import kind_of
 
-    for key in (options.keys() & PLAN.keys()) - {*kind_of(kind).options}:
-        flag = key.removesuffix("_deg").replace("_", "-")
-        raise butlerlab.InputError(f"--{flag} does not apply to `measure {kind}`. Leave it out.")
-    if "step_deg" in options:
-        options["step_deg"] = _number_or_word(options["step_deg"])
+    job, planning = getattr(butlerlab, f"measure_{kind}"), declared(PlanOptions)
+    if unfit := options.keys() - inspect.signature(job).parameters.keys():
+        flag = flags_of(min(unfit), planning[min(unfit)])[0]
+        raise butlerlab.InputError(f"{flag} does not apply to `measure {kind}`. Leave it out.")
     if dry_run:
-        show.forecast(butlerlab.dry_run(kind.value, bench, **{key: own for key, own in options.items() if key in PLAN}))
+        show.forecast(butlerlab.dry_run(kind.value, bench, **{key: options[key] for key in options.keys() & planning}))
     elif out is None:
         raise butlerlab.InputError(f"name a new folder for the run, like --out runs/{kind}.")
     else:
-        _conclude(getattr(butlerlab, f"measure_{kind}")(bench, out, **options), full)
+        _conclude(job(bench, out, **options), full)
 
 
-@taking(RECORD | ATTENDANCE)
-def resume(
-    run: RunFolder,
-    bench: Annotated[
-        Path | None, Option(metavar="FILE", help="The bench file, if not the one it was started from.")
-    ] = None,
-    redo: Annotated[str | None, Option(metavar="P2_Ant3", help="Measure these paths again.")] = None,
-    accept_change: Annotated[
-        bool, Option("--accept-change", help="Go on even if an earlier point has changed.")
-    ] = False,
-    full: Full = False,
-    **options: Any,
-) -> None:
+@taking(ResumeOptions)
+def resume(run: RunFolder, full: Full = False, **options: Any) -> None:
     """Finish an interrupted run, or measure a path again.
 
     \b
     Examples: butlerlab resume runs/pattern
               butlerlab resume runs/paths --redo P2_Ant3
     """
-    _conclude(butlerlab.resume(run, bench=bench, accept_change=accept_change, redo=redo, **options), full)
+    _conclude(butlerlab.resume(run, **options), full)
 
 
 def _typed_serials() -> Iterator[str]:
@@ -248,7 +194,7 @@ def _typed_serials() -> Iterator[str]:
         yield serial
 
 
-@taking(CORRECTION | {"isolation": PLAN["isolation"]} | RECORD | ATTENDANCE)
+@taking(BatchOptions)
 def batch(
     out: Annotated[Path, Option(metavar="DIR", help="The lot's folder, new or to add to.")],
     bench: BenchFile = Path("bench.toml"),
@@ -271,10 +217,9 @@ def batch(
     raise typer.Exit(int((lot.units["verdict"] == "fail").any()))
 
 
-@taking(CORRECTION | {"frequency": ANALYSIS["frequency"]} | ATTENDANCE)
+@taking(TrimOptions, without=("operator_name", "note"))
 def trim(
     bench: BenchFile = Path("bench.toml"),
-    ports: Annotated[str | None, Option(metavar="Ant2", help="After the first round, repeat only these paths.")] = None,
     rounds: Annotated[int | None, Option(min=1, help="End after so many. [default: at Ctrl-C or q]")] = None,
     **options: Any,
 ) -> None:
@@ -288,7 +233,7 @@ def trim(
 
     with (
         contextlib.suppress(KeyboardInterrupt),
-        contextlib.closing(butlerlab.live_trim(bench, ports=ports, **options)) as states,
+        contextlib.closing(butlerlab.live_trim(bench, **options)) as states,
     ):
         for state in itertools.islice(states, rounds):
             show.trim_round(state)

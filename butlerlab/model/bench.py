@@ -11,6 +11,7 @@ from butlerlab.model.settings import Frequency, NotNegative, Positive, Settings
 from butlerlab.model.simulation import Simulation
 from butlerlab.model.units import parse_spacing
 
+DEFAULT_DESIGN = "planar-2x2"
 MAX_POINTS = 200_001
 MAX_ANGLES = 36_001
 USUAL_CEILING_DBM = 0.0
@@ -156,7 +157,7 @@ class UncertaintySettings(Settings):
 class Bench(Settings):
     """A bench file. With `[simulation]` and no `[vna]`, the instruments are simulated inside the process."""
 
-    design: str = "planar-2x2"
+    design: str = DEFAULT_DESIGN
     centre: Frequency | None = None
     spacing: float | str | None = None
     kit: str | None = None

@@ -118,6 +118,8 @@ class Matrix:
     sigma: Complexes
     sources: Mapping[str, Complexes] = field(default_factory=dict)
     repeats: tuple[Sweep, ...] = ()
+    is_thinned: bool = False
+    """It holds only some frequencies of very long sweeps."""
 
     def certain(self) -> Sweep:
         return replace(self.sweep, s=np.where(self.estimated, UNKNOWN, self.sweep.s))
@@ -236,10 +238,16 @@ class Dataset:
     overlay: Scan | None = None
     """A solver's patterns, to lay over the measured ones."""
     reference: PathSet | None = None
+    reference_gain: tuple[Floats, Floats] | None = None
+    """Frequencies, and its gain in dBi at each."""
+    array: Sweep | None = None
+    """The array's own S-parameters."""
     thru: tuple[Connection, ...] = ()
     calibration: CalibrationData | None = None
     """These two are for the recordings that bring neither of their own."""
     limits: Limits | None = None
+    are_limits_stated: bool = False
+    """By the user, for this analysis. Otherwise they are the bench's."""
     chamber: ChamberSettings = field(default_factory=ChamberSettings)
     uncertainty: UncertaintySettings = field(default_factory=UncertaintySettings)
     guards: GuardSettings = field(default_factory=GuardSettings)

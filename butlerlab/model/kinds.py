@@ -9,7 +9,6 @@ from butlerlab.model.errors import InputError
 
 ANTENNA = "antenna"
 """The label of an ordinary antenna, which is of no design."""
-_OF_A_SCAN = ("thru", "cal", "step_deg", "start_deg", "stop_deg", "continuous", "elevation", "pol")
 
 
 @dataclass(frozen=True)
@@ -19,7 +18,6 @@ class Kind:
     """The field of a `Dataset` that it fills."""
     next_step: str
     """A command, whose blanks `api/planning.py` fills."""
-    options: tuple[str, ...] = ()
     turns: bool = False
     is_of_bench: bool = False
     """It measures the leads, and no unit."""
@@ -36,7 +34,6 @@ _ALL = (
         "paths",
         "paths",
         "measure pattern{bench}{correction} --step auto --out {pattern}",
-        ("thru", "cal", "isolation", "turn_round", "ports"),
         is_of_unit=True,
         doubts=MATRIX_FIGURES,
     ),
@@ -44,7 +41,6 @@ _ALL = (
         "pattern",
         "beams",
         "analyze {unit} --gate auto --report report.html",
-        (*_OF_A_SCAN, "ports"),
         turns=True,
         is_of_unit=True,
         doubts=("beams",),
@@ -53,7 +49,6 @@ _ALL = (
         "elements",
         "elements",
         "analyze {unit} --gate auto --report report.html",
-        (*_OF_A_SCAN, "ports"),
         turns=True,
         doubts=(),
     ),
@@ -61,11 +56,10 @@ _ALL = (
         ANTENNA,
         "beams",
         "analyze {run} --gate auto --report report.html",
-        _OF_A_SCAN,
         turns=True,
         doubts=("beams",),
     ),
-    Kind("reference", "reference", "analyze {unit} --levels dbi --reference-gain DBI", ("thru", "cal")),
+    Kind("reference", "reference", "analyze {unit} --levels dbi --reference-gain DBI"),
 )
 KINDS = {kind.name: kind for kind in _ALL}
 

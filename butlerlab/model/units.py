@@ -42,6 +42,13 @@ def parse_frequency(value: object) -> float:
     return _quantity(value, FREQUENCY_UNITS, "a frequency. Write it like 5.86GHz, 5860MHz or 5.86e9")
 
 
+def parse_centre(centre: float | str | None) -> float | None:
+    centre_hz = None if centre is None else parse_frequency(centre)
+    if centre_hz is not None and not 1e5 <= centre_hz <= 1e12:
+        raise InputError(f"the centre {centre!r} is not between 100 kHz and 1000 GHz. Give its unit, like 28GHz.")
+    return centre_hz
+
+
 def parse_time(value: object) -> float:
     """Seconds, from text such as '88ns'."""
     sign = -1 if str(value).startswith("-") else 1

@@ -15,9 +15,9 @@ from butlerlab.model.circuit import LOAD, Part, Route
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
 from butlerlab.model.simulation import Simulation
+from butlerlab.model.tolerances import Tolerances
 from butlerlab.model.units import LIGHT_M_S, Complexes, Floats, from_polar
 from butlerlab.sim import bought, microstrip
-from butlerlab.sim.bought import Tolerances
 from butlerlab.sim.microstrip import Z0_OHM
 
 _BOUGHT_CENTRE_HZ = 5.86e9  # a coupler for another band is this one, scaled

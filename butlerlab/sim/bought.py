@@ -2,27 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from butlerlab.model.circuit import PTFE_VELOCITY_FACTOR
+from butlerlab.model.tolerances import Tolerances
 from butlerlab.model.units import LIGHT_M_S, Complexes, Floats, from_polar
 
 CABLE_MM = 80.0
 CABLE_LOSS_DB = 0.07
-
-
-@dataclass(frozen=True)
-class Tolerances:
-    """Bounds of uniform distributions. The couplers' are the datasheet's for an Anaren 1M803S from 5 to 6 GHz."""
-
-    phase_balance_deg: float = 3.0
-    amplitude_balance_db: float = 0.3
-    loss_db: float = 0.25
-    cable_mm: float = 0.05
-    permittivity_percent: float = 1.5
-    etch_um: float = 12.0
 
 
 def cable(frequency_hz: Floats, length_mm: float, velocity_factor: float = PTFE_VELOCITY_FACTOR) -> Complexes:

@@ -9,9 +9,10 @@ from butlerlab.model.data import Sweep
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
 from butlerlab.model.simulation import Simulation
+from butlerlab.model.tolerances import Tolerances
 from butlerlab.model.units import Complexes, Floats, from_polar, interpolate
 from butlerlab.sim.assembly import Assembly
-from butlerlab.sim.bought import CABLE_LOSS_DB, CABLE_MM, Tolerances, cable, hybrid, join
+from butlerlab.sim.bought import CABLE_LOSS_DB, CABLE_MM, cable, hybrid, join
 
 _TOLERANCES_HZ = 5.86e9
 _CIRCUIT_ONLY = ("board", "permittivity_percent", "track_mm", "split_db", "series_pf", "shunt_pf", "series_ohm")

@@ -11,12 +11,12 @@ from typing import TypeVar
 import tomli_w
 
 from butlerlab.model import shipped
-from butlerlab.model.bench import Bench
+from butlerlab.model.bench import DEFAULT_DESIGN, Bench
 from butlerlab.model.design import Design, shipped_design
 from butlerlab.model.errors import InputError
 from butlerlab.model.limits import Limits
 from butlerlab.model.settings import Settings
-from butlerlab.model.units import parse_frequency, parse_spacing
+from butlerlab.model.units import parse_centre, parse_spacing
 from butlerlab.storage.text import plain, read_text
 
 S = TypeVar("S", bound=Settings)
@@ -41,7 +41,7 @@ def design_names() -> list[str]:
 
 
 def load_design(
-    design: str | PathLike[str] | Design = "planar-2x2",
+    design: str | PathLike[str] | Design = DEFAULT_DESIGN,
     *,
     centre: float | str | None = None,
     spacing: float | str | None = None,
@@ -60,13 +60,6 @@ def load_design(
         why = " A Butler matrix of hybrids has 2, 4, 8, ... ports." if re.fullmatch(r"linear-\d+", name) else ""
         raise InputError(f"design {str(design)!r} is no file, and none of {', '.join(design_names())}.{why}")
     return loaded.moved(parse_centre(centre), None if spacing is None else parse_spacing(spacing))
-
-
-def parse_centre(centre: float | str | None) -> float | None:
-    centre_hz = None if centre is None else parse_frequency(centre)
-    if centre_hz is not None and not 1e5 <= centre_hz <= 1e12:
-        raise InputError(f"the centre {centre!r} is not between 100 kHz and 1000 GHz. Give its unit, like 28GHz.")
-    return centre_hz
 
 
 def design_of(bench: Bench) -> Design:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import contextlib
+import itertools
 import locale
 import os
 import re
@@ -128,3 +129,9 @@ def write_error(path: Path, error: OSError) -> InputError:
 def quoted(path: Path) -> str:
     """As it is typed in a command."""
     return str(path) if all(own.isalnum() or own in "/\\._-:" for own in str(path)) else f'"{path}"'
+
+
+def unused(folder: Path, stem: str, suffix: str = "", joint: str = "_") -> Path:
+    """A name that is free in the folder: the stem itself, or else with a number."""
+    names = itertools.chain([stem], (f"{stem}{joint}{count}" for count in itertools.count(2)))
+    return next(path for name in names if not (path := folder / f"{name}{suffix}").exists())

@@ -18,7 +18,7 @@ import skrf
 
 import butlerlab as bl
 from butlerlab.analysis.correct import gating
-from butlerlab.api.analysing import load
+from butlerlab.api.loading import load
 from tests import far_fields
 from tests.benchmarks.common import best_s, served, show
 from tests.support import QUIET

@@ -11,8 +11,8 @@ from skrf.media import MLine
 import butlerlab as bl
 from butlerlab.model.circuit import Laminate
 from butlerlab.model.simulation import Simulation
+from butlerlab.model.tolerances import Tolerances
 from butlerlab.sim import microstrip
-from butlerlab.sim.bought import Tolerances
 from butlerlab.sim.unit import Unit
 from tests.support import CASES, QUIET, codes, finding
 

@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 import butlerlab as bl
 from butlerlab.analysis.beams.metrics import beam_metrics
 from butlerlab.model.simulation import Simulation
+from butlerlab.model.tolerances import Tolerances
 from butlerlab.sim import array
-from butlerlab.sim.bought import Tolerances, hybrid
+from butlerlab.sim.bought import hybrid
 from butlerlab.sim.chamber import Chamber
 from butlerlab.sim.world import World
 from tests.support import unit_network

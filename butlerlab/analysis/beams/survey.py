@@ -58,7 +58,7 @@ def survey(
     fits_design = matrix is not None or any(beam.port in design.ports for beam in own)
     beams, weights = computed_beams(design, frequency_hz, now) if fits_design else [], None
     if matrix and "elements" in scans and can_synthesize(design, scans["elements"], notes):
-        weights = incident(now, matrix, options.array, notes)
+        weights = incident(now, matrix, data.array, notes)
         beams += synthesized_beams(now, weights, scans["elements"])
     beams += own
     if any(scan and scan.labels for scan in (data.beams, data.elements)):  # only a run is sure to be of this design

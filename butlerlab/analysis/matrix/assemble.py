@@ -237,11 +237,11 @@ def assemble(
     connections = [connection for paths in sets for connection in paths.connections]
     if not connections:
         return None
-    axis = _common_axis(connections, notes)
-    if needed_hz is not None and len(fewer := thinned(axis, connections, len(design.labels), needed_hz)) < len(axis):
-        message = f"Of {len(axis)} frequencies, {len(fewer)} were analysed, with the highest and lowest of every term."
+    whole = _common_axis(connections, notes)
+    axis = whole if needed_hz is None else thinned(whole, connections, len(design.labels), needed_hz)
+    if is_thinned := len(axis) < len(whole):
+        message = f"Of {len(whole)} frequencies, {len(axis)} were analysed, with the highest and lowest of every term."
         notes.append(Finding("thinned", message, "info"))
-        axis = fewer
     _duplicates([c for c in connections if c.sweep.known.sum() > 1 or "(" not in c.name], notes)
     repeats = [_one_set(design, paths, axis, stated, notes) for paths in sets if paths.connections]
     matrix = repeats[0] if len(repeats) == 1 else _average(design, repeats, notes)
@@ -255,4 +255,4 @@ def assemble(
         notes.append(
             Finding("reference-impedance", f"The data is referred to {ohms} ohms, and is used as stored.", "info")
         )
-    return matrix
+    return replace(matrix, is_thinned=is_thinned)
