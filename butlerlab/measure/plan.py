@@ -259,8 +259,11 @@ class Plan:
                 yield Step(prefix + "_".join(name for end in wiring for name in end), wiring, leads, pair)
 
     def _calibration(self) -> Iterator[Step]:
-        """It ends with the short and the load once more. An open that is loose still reads as an open."""
-        yield from self._standards([("open", "short"), ("short", "load"), ("load", "open")])
+        """It ends with the short and the load once more. An open that is loose still reads as an open.
+
+        So does the bare end of another lead, behind a switch that did not move. That is why no lead starts with it.
+        """
+        yield from self._standards([("short", "load"), ("load", "open"), ("open", "short")])
         yield from self._thru()
         yield from self._standards([("short", "load"), ("load", "short")], CHECK)
 

@@ -132,3 +132,19 @@ def test_a_pocket_vnas_poor_second_port_is_not_taken_for_a_loose_connector(tmp_p
         cal = bl.measure_cal(sim.bench, tmp_path / "cal", yes=True, **QUIET)
         result = bl.measure_paths(sim.bench, tmp_path / "paths", cal=cal, yes=True, **QUIET).analysis
     assert codes(result) == {"calibrated"}
+
+
+def test_the_bare_end_of_another_lead_is_not_kept_as_the_open_when_a_switch_welds(tmp_path):
+    def calibrate(name, **how):
+        return bl.measure_cal(sim.bench, tmp_path / name, report=False, **{"progress": None} | how)
+
+    def corrected(cal):
+        return bl.analyze(tmp_path / "paths", cal=cal).network.s
+
+    with simulated("hybrid-90", vna="litevna", tables={"vna": {"allow_uncorrected": True}}, **REAL) as sim:
+        with pytest.raises(bl.InstrumentError, match="repeats"):
+            calibrate("cal", progress=lambda state: setattr(sim.world, "welded", state.done >= 3))
+        sim.world.welded = False
+        mended, sound = bl.resume(tmp_path / "cal", **QUIET), calibrate("sound")
+        bl.measure_paths(sim.bench, tmp_path / "paths", cal=sound, **QUIET)
+    assert np.allclose(corrected(mended), corrected(sound), equal_nan=True)
