@@ -79,7 +79,7 @@ def values(folder):
     if (run := RunReader(folder)).kind == "cal":
         sweeps = {connection.name: pd.Series(connection.sweep.s.ravel()) for connection in run.connections()}
         return pd.concat(sweeps) if sweeps else None
-    if run.plan["rings"]:
+    if run.plan.rings:
         rings = {name: pd.DataFrame(own.field, own.azimuth_deg).stack() for name, own in gridded(run.scan()).items()}
         return pd.concat(rings) if rings else None
     result = bl.analyze(folder)

@@ -61,7 +61,7 @@ def trial(seed, way, slip_deg=1.0):
             bl.measure_pattern(sim.bench, Path(folder, "run"), step_deg="auto", continuous=way == "continuous", **QUIET)
         except bl.InstrumentError:
             (drift,) = Journal(Path(folder, "run")).update().drifts.values()
-            sound_to_deg = drift.get("sound_to_deg", 0.0)
+            sound_to_deg = drift.sound_to_deg
             # After a slip on the way back, all of the way out is right.
             return True, (is_on_way_back or sound_to_deg < seen[0]) and sound_to_deg >= min(seen[0], at_deg) - 45
     return False, False

@@ -1,6 +1,7 @@
 """What several test modules need."""
 
 import contextlib
+import json
 import os
 import subprocess
 import sys
@@ -197,3 +198,9 @@ def cut_move(sim, move, after_bytes, presses=1):
             yield
         finally:
             sim.world.table.is_unhurried = sim.world.tilt.is_unhurried = False
+
+
+def events(folder, event):
+    """These lines of a run's journal, as they stand in the file."""
+    lines = map(json.loads, Path(folder, "journal.jsonl").read_text().splitlines())
+    return [line for line in lines if line["event"] == event]

@@ -21,7 +21,7 @@ from butlerlab.model.errors import InputError
 from butlerlab.model.options import with_defaults
 from butlerlab.model.units import PathName
 from butlerlab.storage.config import load_bench
-from butlerlab.storage.run.journal import MANIFEST, read_manifest
+from butlerlab.storage.run.manifest import MANIFEST, read_manifest
 from butlerlab.storage.text import make_folder, unused, write_error
 
 _EARLIER = "_earlier"
@@ -30,11 +30,11 @@ _SAME_DEG = 0.2
 """No two units agree this well on every path."""
 
 
-def _units(folder: Path) -> dict[Path, str]:
+def _units(folder: Path) -> dict[Path, str | None]:
     """The runs of paths, with their serial numbers."""
     manifests = {file.parent: read_manifest(file.parent) for file in sorted(folder.glob(f"*/{MANIFEST}"))}
-    in_order = sorted(manifests, key=lambda run: manifests[run]["started"])
-    return {run: manifests[run]["serial"] for run in in_order if manifests[run]["kind"] == "paths"}
+    in_order = sorted(manifests, key=lambda run: manifests[run].started)
+    return {run: manifests[run].serial for run in in_order if manifests[run].kind == "paths"}
 
 
 def _set_aside(folder: Path, latest: Run, serial: str) -> None:
@@ -88,7 +88,7 @@ def measure_batch(
             if on_unit:
                 on_unit(run)
     finally:
-        if finished := [run for run in _units(folder) if read_manifest(run)["finished"]]:
+        if finished := [run for run in _units(folder) if read_manifest(run).finished]:
             lot = compare(*finished)
             if options["report"]:
                 write_report(lot, folder / "report.html")

@@ -18,7 +18,7 @@ from butlerlab.model.errors import InputError
 from butlerlab.model.options import AnalysisOptions
 from butlerlab.storage.archives import Archives
 from butlerlab.storage.config import load_limits
-from butlerlab.storage.run.journal import read_manifest
+from butlerlab.storage.run.manifest import read_manifest
 from butlerlab.storage.sources import Unnamed, find_sources, keys_of
 
 
@@ -34,17 +34,17 @@ def _of_runs(folder: Path, runs: Sequence[Path]) -> list[_Unit]:
     manifests = {run: read_manifest(run) for run in runs}
     units: dict[str, list[Path]] = defaultdict(list)
     for run, manifest in manifests.items():
-        if manifest["kind"] == "paths":
-            units[manifest["serial"] or run.relative_to(folder).as_posix()].append(run)
+        if manifest.kind == "paths":
+            units[manifest.serial or run.relative_to(folder).as_posix()].append(run)
     if len(units) < 2:
         return []
     branches = {name: {run.relative_to(folder).parts[0] for run in own} for name, own in units.items()}
     for run, manifest in manifests.items():
         branch = run.relative_to(folder).parts[0]
-        owners = [name for name in units if branch in branches[name] or name == manifest["serial"]]
-        if manifest["kind"] in ("thru", "cal"):
+        owners = [name for name in units if branch in branches[name] or name == manifest.serial]
+        if manifest.kind in ("thru", "cal"):
             owners = owners or list(units)
-        elif manifest["kind"] == "paths" or len(owners) != 1:
+        elif manifest.kind == "paths" or len(owners) != 1:
             continue
         for name in owners:
             units[name].append(run)

@@ -138,15 +138,15 @@ def finish_run(run: RunReader, report: bool) -> Analysis:
     data = Dataset(load_design(), is_design_named=False) if run.kind == ANTENNA else Dataset(run.design)
     axis = run.frequency_hz
     add_run(data, run.folder)
-    data.serial = run.manifest["serial"]
+    data.serial = run.manifest.serial
     can_choose = data.design.has_default_centre or axis[0] <= data.design.frequency <= axis[-1]
     result = run_analysis(data, Options(frequency=None if can_choose else float(axis[len(axis) // 2])))
     _write_tables(result, run.folder)
     columns = ["key", "file", "time", "azimuth_deg", "table_deg", "readback_deg"]
-    if run.plan.get("elevation_deg"):
+    if run.plan.elevation_deg:
         columns.append("tilt_deg")
-    log = pd.DataFrame(list(run.journal.sweeps.values()), columns=columns)
-    write_csv(run.folder / "sweeps.csv", log.assign(serial=run.manifest["serial"] or "", simulated=result.simulated))
+    log = pd.DataFrame([vars(record) for record in run.journal.sweeps.values()], columns=columns)
+    write_csv(run.folder / "sweeps.csv", log.assign(serial=run.manifest.serial or "", simulated=result.simulated))
     if report:
         write_pictures(result, run.folder)
     return result

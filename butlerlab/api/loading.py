@@ -25,7 +25,7 @@ from butlerlab.storage.config import load_design
 from butlerlab.storage.content import Content
 from butlerlab.storage.files import read_cells, read_file
 from butlerlab.storage.formats.touchstone import without_placeholders
-from butlerlab.storage.run.journal import MANIFEST, read_manifest
+from butlerlab.storage.run.manifest import MANIFEST, read_manifest
 from butlerlab.storage.run.reader import RunReader, add_run
 from butlerlab.storage.sources import Collector, find_sources, transmission
 from butlerlab.storage.tables.columns import Stated
@@ -93,7 +93,7 @@ def _calibration(path: Path, kit: Path | None, data: Dataset) -> CalibrationData
         data.sources.append({"path": str(path), "kind": "calibration files"})
         return calibration
     found = Dataset(data.design)
-    if read_manifest(path)["kind"] == "cal":
+    if read_manifest(path).kind == "cal":
         add_run(found, path)
     if found.calibration is None:
         raise InputError(f"{path} holds no calibration. Make one with `butlerlab measure cal`.")

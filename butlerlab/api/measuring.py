@@ -31,8 +31,9 @@ from butlerlab.model.kinds import ANTENNA
 from butlerlab.model.options import with_defaults
 from butlerlab.model.units import PathName
 from butlerlab.storage.config import design_of, load_bench
-from butlerlab.storage.run.journal import read_manifest
+from butlerlab.storage.run.manifest import read_manifest
 from butlerlab.storage.run.reader import RunReader
+from butlerlab.storage.run.records import Ended, Started
 from butlerlab.storage.run.writer import RunWriter
 
 
@@ -134,20 +135,20 @@ def resume(run: PathName, **options: Unpack[ResumeOptions]) -> Run:
         again = parse_names(options["redo"], stored.design, "--redo")
         is_damaged = any(stored.values(record) is None for record in writer.journal.sweeps.values())
         if again or is_damaged or writer.journal.status != "finished":
-            original = folder / (stored.manifest.get("bench_file") or "")
-            gone = dict.fromkeys(INSTRUMENT_TABLES) if stored.manifest["simulated_in_process"] else {}
+            original = folder / (stored.manifest.bench_file or "")
+            gone = dict.fromkeys(INSTRUMENT_TABLES) if stored.manifest.simulated_in_process else {}
             loaded = load_bench(
                 options["bench"] or (original if original.is_file() else stored.bench.model_copy(update=gone))
             )
-            needs_elevation = bool(stored.plan.get("elevation_deg"))
+            needs_elevation = bool(stored.plan.elevation_deg)
             with (
                 running(loaded, stored.design, needs_elevation=needs_elevation) as live,
                 attended(live, options) as attendance,
             ):
                 runner.resume(writer, live, attendance, options["accept_change"], again)
         elif options["note"]:
-            writer.log("start", operator=options["operator_name"], note=options["note"])
-            writer.log("end", status="finished")
+            writer.log(Started(operator=options["operator_name"], note=options["note"]))
+            writer.log(Ended(status="finished"))
         return _finished(folder, options)
 
 

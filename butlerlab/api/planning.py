@@ -80,9 +80,7 @@ def next_step(folder: Path, *, can_trim: bool) -> str:
     step = run.traits.next_step
     if run.kind == "paths" and (can_trim or run.bench.turntable is None):
         step = "trim{bench}{correction}" if can_trim else "analyze {run} --full"
-    bench_file = (
-        os.path.normpath(folder / run.manifest["bench_file"]) if run.manifest.get("bench_file") else "bench.toml"
-    )
+    bench_file = os.path.normpath(folder / run.manifest.bench_file) if run.manifest.bench_file else "bench.toml"
     places = {
         "run": folder,
         "unit": folder.parent,

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import math
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
-from butlerlab.storage.run.journal import HEARTBEAT, MANIFEST, Journal, Record, read_manifest
+from butlerlab.model.sphere import Ring
+from butlerlab.storage.run.journal import HEARTBEAT, Journal
+from butlerlab.storage.run.manifest import MANIFEST, read_manifest
 
 _START_S, _SILENCE_S = 10.0, 4.0
 
@@ -39,14 +42,16 @@ def _pulse(folder: Path) -> int | None:
         return None
 
 
-def _levels(journal: Journal, rings: Record) -> tuple[tuple[tuple[str, float | None, float], ...], float | None]:
-    latest, levels = journal.last.get("sweep", {}), []
+def _levels(journal: Journal, rings: Mapping[str, Ring]) -> tuple[tuple[str, float | None, float], ...]:
+    """At the elevation of the latest sweep."""
+    levels: list[tuple[str, float | None, float]] = []
     for record in journal.sweeps.values():
-        name = record["ports"][0] if "azimuth_deg" in record else record["key"]
-        if record.get("tilt_deg") == latest.get("tilt_deg"):
-            polarisation = rings.get(record.get("ring", ""), {}).get("polarisation", "")
-            levels.append((f"{name} {polarisation}".strip(), record.get("azimuth_deg"), record["level_db"]))
-    return tuple(levels), rings.get(latest.get("ring", ""), {}).get("elevation_deg")
+        if math.isnan(record.azimuth_deg):
+            levels.append((record.key, None, record.level_db))
+        elif journal.last_sweep and record.tilt_deg == journal.last_sweep.tilt_deg:
+            polarisation = rings[record.ring].polarisation if record.ring in rings else ""
+            levels.append((f"{record.ports[0]} {polarisation}".strip(), record.azimuth_deg, record.level_db))
+    return tuple(levels)
 
 
 def watch(run: str | PathLike[str], *, interval_s: float = 0.5) -> Iterator[Snapshot]:
@@ -55,7 +60,7 @@ def watch(run: str | PathLike[str], *, interval_s: float = 0.5) -> Iterator[Snap
     while not (folder / MANIFEST).exists() and time.monotonic() - started_s < _START_S and not folder.is_file():
         time.sleep(0.1)
     manifest, journal = read_manifest(folder), Journal(folder)
-    total, pulse, heard_s = manifest["plan"]["steps"], _pulse(folder), time.monotonic()
+    total, pulse, heard_s = manifest.plan.steps, _pulse(folder), time.monotonic()
     pace: tuple[float, int] | None = None
     while True:
         now, latest = time.monotonic(), _pulse(folder)
@@ -66,14 +71,16 @@ def watch(run: str | PathLike[str], *, interval_s: float = 0.5) -> Iterator[Snap
         status = journal.status
         if status != "finished":
             status = "running" if alive else "dead" if status == "running" else status
-        done = total if status == "finished" else min(journal.last.get("sweep", {}).get("done", 0), total)
+        last, rings = journal.last_sweep, manifest.plan.rings
+        done = total if status == "finished" else min(last.done if last else 0, total)
         pace = pace or ((now, done) if done else None)
         remaining_s = (total - done) * (now - pace[0]) / (done - pace[1]) if pace and done > pace[1] else None
-        levels, elevation_deg = _levels(journal, manifest["plan"].get("rings", {}))
-        warning = journal.warnings[-1]["message"] if journal.warnings else None
-        warning = journal.last.get("end", {}).get("reason") if status == "failed" else warning
+        levels = _levels(journal, rings)
+        elevation_deg = rings[last.ring].elevation_deg if last and last.ring in rings else None
+        warning = journal.warnings[-1].message if journal.warnings else None
+        warning = journal.reason if status == "failed" else warning
         yield Snapshot(
-            manifest["kind"], status, done, total, remaining_s, levels, warning, manifest["simulated"], elevation_deg
+            manifest.kind, status, done, total, remaining_s, levels, warning, manifest.simulated, elevation_deg
         )
         if status != "running":
             return

@@ -15,7 +15,6 @@ from butlerlab.measure.instruments import Failure, Instruments, opened
 from butlerlab.measure.operator import Operator
 from butlerlab.measure.signals import stop_on_signals
 from butlerlab.measure.vetting import check_sweep, processing_notices
-from butlerlab.measure.zeroing import LEFT_AT
 from butlerlab.model.bench import AxisSettings, Bench
 from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
@@ -100,9 +99,10 @@ def _reason(instruments: Instruments, name: str, error: InstrumentError) -> str:
 
 def _identify(bench: Bench, instruments: Instruments, name: str) -> Check:
     details: list[str] = []
+    of_axis = partial(_axis, name)
     try:
         instruments.connect(name)
-        examine = partial(_axis, name) if name in LEFT_AT else {"vna": _vna, "switch": _switch}.get(name)
+        examine = {"vna": _vna, "switch": _switch, "turntable": of_axis, "elevation": of_axis}.get(name)
         ok, remedy = examine(bench, instruments, details) if examine else (True, "")
     except InstrumentError as error:
         ok, remedy = False, _reason(instruments, name, error)

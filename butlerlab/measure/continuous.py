@@ -22,6 +22,7 @@ from butlerlab.measure.session import Session
 from butlerlab.measure.stepped import Stepper, stuck_switch
 from butlerlab.model.data import Track
 from butlerlab.model.units import azimuth_deg, rms
+from butlerlab.storage.run.records import AngleRead, Discarded, PassBegun
 
 _POLL_S = 0.18  # GRBL's advice is at most about five reports a second
 _SHORTEST_SECTOR, _MOST_ALIKE = 4, 8
@@ -140,7 +141,7 @@ class Pass:
         self._velocity = sign * self._pace.speed_deg_s
         resolution_deg = self._axis.info.resolution_deg
         session.writer.log(
-            "pass", velocity_deg_s=self._velocity, resolution_deg=resolution_deg, pass_number=self._number
+            PassBegun(velocity_deg_s=self._velocity, resolution_deg=resolution_deg, pass_number=self._number)
         )
         done_before, angles = session.done, round(abs(last_deg - first_deg) / session.plan.step_deg) + 1
         for index, (step, reading) in enumerate(
@@ -205,8 +206,8 @@ class Pass:
                 break
         session.rig.attempt("turntable", axis.halt)
 
-    def _relative(self, window_s: tuple[float, float]) -> list[float]:
-        return [round(time_s - self._epoch_s, 6) for time_s in window_s]
+    def _relative(self, window_s: tuple[float, float]) -> tuple[float, float]:
+        return round(window_s[0] - self._epoch_s, 6), round(window_s[1] - self._epoch_s, 6)
 
     def _poll(self) -> None:
         if time.perf_counter() - self._latest.window_s[0] >= self._pace.poll_s:
@@ -214,12 +215,9 @@ class Pass:
             if reading.angle_deg != self._latest.angle_deg:
                 self._moved_s = reading.window_s[1]
             self._latest = reading
-            fields = {
-                "pass_number": self._number,
-                "window_s": self._relative(reading.window_s),
-                "table_deg": reading.angle_deg,
-            }
-            self._session.writer.log("readback", durable=False, **fields)  # the next sweep's line flushes it
+            window_s = self._relative(reading.window_s)
+            record = AngleRead(pass_number=self._number, window_s=window_s, table_deg=reading.angle_deg)
+            self._session.writer.log(record, durable=False)  # the next sweep's line flushes it
 
     def _check_switch(self, key: str, reading: Reading) -> None:
         """Two beams are alike where they cross, but two whole rounds are alike only behind a stuck switch."""
@@ -238,5 +236,5 @@ class Pass:
         if len(earlier) == len(self._beams) and rms(reading.s - before.s) > 2 * rms(reading.s - earlier[0].s):
             session.unproven.clear()
         if self._alike >= _MOST_ALIKE:
-            session.writer.log("discard", keys=session.unproven, reason="the switch was stuck")
+            session.writer.log(Discarded(keys=session.unproven, reason="the switch was stuck"))
             raise stuck_switch(key, "the sweep before it")

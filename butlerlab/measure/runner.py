@@ -22,8 +22,9 @@ from butlerlab.measure.stepped import Stepper
 from butlerlab.measure.vetting import correction_notices, processing_notices, sweep_changes
 from butlerlab.model.bench import Bench
 from butlerlab.model.errors import InputError
-from butlerlab.storage.run.journal import Record
+from butlerlab.storage.run.manifest import FORMAT, Choices, Manifest, StoredPlan, StoredSweep
 from butlerlab.storage.run.reader import RunReader
+from butlerlab.storage.run.records import Discarded, Ended, LeftAt, Started
 from butlerlab.storage.run.writer import RunWriter, now, require_empty
 from butlerlab.storage.text import quoted
 from butlerlab_drivers import PositionLost, SweepState
@@ -36,21 +37,6 @@ _FIXED = {
     "chamber": ("dual_probe",),
 }
 _SCALE_OPTIONS = ("steps_per_deg", "axis", "motor", "slot", "device", "channels")
-_PLANNED = (
-    "vna_ports",
-    "isolation",
-    "continuous",
-    "step_deg",
-    "table_deg",
-    "azimuth_deg",
-    "calibrated",
-    "one_way",
-    "turn_round",
-    "auto_step",
-    "elevation_deg",
-    "polarisations",
-    "only",
-)
 
 
 @dataclass(frozen=True)
@@ -99,12 +85,11 @@ def start(
     with stop_on_signals(), contextlib.ExitStack() as stack:
         instruments = stack.enter_context(opened(plan.bench, attendance.drivers, attendance.wire_log))
         rig, warnings = prepare(plan, instruments, thru)
-        manifest = _manifest(rig, instruments, serial) | dict(origin)
-        if plan.kind == "cal":
-            manifest |= calibrating.manifest_entries(rig, folder)
+        of_calibration = calibrating.manifest_entries(rig, folder) if plan.kind == "cal" else {}
+        manifest = _manifest(rig, instruments, serial, **origin, **of_calibration)
         writer = stack.enter_context(contextlib.closing(RunWriter(folder)))
         writer.create(manifest, thru)
-        session = Session(rig, writer, attendance.operator, attendance.on_progress, manifest["simulated"])
+        session = Session(rig, writer, attendance.operator, attendance.on_progress, manifest.simulated)
         instruments.attend(session.ask)
         _carry_out(session, attendance, warnings, resuming=False)
 
@@ -115,9 +100,7 @@ def resume(
     """The caller holds the run's lock, so no instrument of a live run is ever touched."""
     run = RunReader(writer.folder, writer.journal)
     writer.adopt_thru()
-    planned = {key: value for key, value in run.plan.items() if key in _PLANNED}
-    stored: Record = {key: tuple(value) if isinstance(value, list) else value for key, value in planned.items()}
-    plan = Plan(run.kind, run.design, bench, **stored)
+    plan = Plan(run.kind, run.design, bench, **{key: getattr(run.plan, key) for key in Choices.model_fields})
     again = {step.key for step in plan.steps if redo and is_chosen(step.ports, redo, plan.design)}
     if redo and (plan.kind != "paths" or not again):
         raise InputError("--redo takes paths that this run has, like P2_Ant3. For a beam, measure with --ports.")
@@ -126,7 +109,7 @@ def resume(
         if not changes:
             for name in instruments.names(plan.axes):
                 instruments.connect(name)
-            then = run.manifest["instruments"]
+            then = run.manifest.instruments
             changes = [
                 f"the {name} ({then.get(name)}, now {identity})"
                 for name, identity in instruments.identities().items()
@@ -135,13 +118,13 @@ def resume(
         if not changes:
             rig = Rig(plan, instruments)
             # A run of format 1 did not record what else was on. Its last point is measured again, which shows a change.
-            then_on = {"processing": rig.state.processing} | run.manifest["sweep"]
+            then_on: dict[str, Any] = {"processing": rig.state.processing} | run.manifest.sweep.model_dump()
             changes = sweep_changes(SweepState(**then_on), rig.state)
         if changes:
             raise InputError(
                 f"cannot resume, because these have changed: {'; '.join(changes)}. Put them back, or start a new run."
             )
-        session = Session(rig, writer, attendance.operator, attendance.on_progress, run.manifest["simulated"])
+        session = Session(rig, writer, attendance.operator, attendance.on_progress, run.manifest.simulated)
         session.accept_change, session.redo = accept_change, again
         instruments.attend(session.ask)
         _carry_out(session, attendance, [], resuming=True)
@@ -164,44 +147,44 @@ def _bench_changes(before: Bench, plan: Plan) -> list[str]:
 
 def _check_thru(thru: RunReader, rig: Rig, instruments: Instruments) -> None:
     """Find out now, not after the night's sweep, that the thru does not serve."""
-    leads = {lead for record in thru.journal.sweeps.values() for lead in record["leads"]}
+    leads = {lead for record in thru.journal.sweeps.values() for lead in record.leads}
     low, high = thru.frequency_hz[[0, -1]]
     problems = {
         "is no thru run": thru.kind != "thru",
         "lacks some of this bench's routes": not leads >= {lead for step in rig.plan.steps for lead in step.leads},
         "does not cover this sweep": low > rig.frequency_hz[0] + 1 or high < rig.frequency_hz[-1] - 1,
-        "was taken with other instruments": not thru.manifest["instruments"].items()
-        <= instruments.identities().items(),
-        "was taken with another correction": (thru.manifest["sweep"]["correction"] == "off")
+        "was taken with other instruments": not thru.manifest.instruments.items() <= instruments.identities().items(),
+        "was taken with another correction": (thru.manifest.sweep.correction == "off")
         != (rig.state.correction == "off"),
     }
     for problem in (problem for problem, present in problems.items() if present):
         raise InputError(f"{thru.folder} {problem}. Run `butlerlab measure thru` on this bench.")
 
 
-def _manifest(rig: Rig, instruments: Instruments, serial: str | None) -> Record:
-    plan, identities = rig.plan, instruments.identities()
-    turntable = instruments.info.get("turntable")
-    return {
-        "software": f"butlerlab {__version__}",
-        "kind": plan.kind,
-        "serial": serial,
-        "simulated": is_simulated(plan, instruments),
-        "started": now(),
-        "finished": None,
-        "instruments": identities,
-        "design": plan.design.to_dict(),
-        "bench": plan.bench.to_dict(),
-        "sweep": asdict(rig.state),
-        "plan": {
-            "steps": len(plan.steps),
-            "switched": plan.bench.switch is not None,
-            "labels": [*plan.rings] or plan.scanned,
-            "rings": {name: asdict(ring) for name, ring in plan.rings.items()},
-            "resolution_deg": turntable.resolution_deg if turntable else 0.0,
-            **{key: getattr(plan, key) for key in _PLANNED},
-        },
-    }
+def _manifest(rig: Rig, instruments: Instruments, serial: str | None, **more: Any) -> Manifest:
+    plan, turntable = rig.plan, instruments.info.get("turntable")
+    return Manifest(
+        format=FORMAT,
+        software=f"butlerlab {__version__}",
+        kind=plan.kind,
+        serial=serial,
+        simulated=is_simulated(plan, instruments),
+        started=now(),
+        finished=None,
+        instruments=instruments.identities(),
+        design=plan.design.to_dict(),
+        bench=plan.bench.to_dict(),
+        sweep=StoredSweep(**asdict(rig.state)),
+        plan=StoredPlan(
+            steps=len(plan.steps),
+            switched=plan.bench.switch is not None,
+            labels=tuple(plan.rings or plan.scanned),
+            rings=plan.rings,
+            resolution_deg=turntable.resolution_deg if turntable else 0.0,
+            **{key: getattr(plan, key) for key in Choices.model_fields},
+        ),
+        **more,
+    )
 
 
 def _carry_out(session: Session, attendance: Attendance, warnings: list[tuple[str, str]], *, resuming: bool) -> None:
@@ -211,7 +194,7 @@ def _carry_out(session: Session, attendance: Attendance, warnings: list[tuple[st
         for warning in warnings:
             session.warn(*warning)
         zeroed = turning and zeroing.find_zeros(session, resuming=resuming)
-        writer.log("start", software=__version__, operator=attendance.operator_name, note=attendance.note)
+        writer.log(Started(software=__version__, operator=attendance.operator_name, note=attendance.note))
         begun = True
         stepper = Stepper(session)
         if resuming:
@@ -224,17 +207,17 @@ def _carry_out(session: Session, attendance: Attendance, warnings: list[tuple[st
         for axis in session.rig.axes:
             session.rig.unwind(axis)
         for axis in session.rig.axes:
-            writer.log(zeroing.LEFT_AT[axis.name], angle_deg=0.0)
+            writer.log(zeroing.left_at(axis, 0.0))
         if complete:
-            writer.write_manifest(session.reader.manifest | {"finished": now()})
-        writer.log("end", status="finished" if complete else "skipped")
+            writer.write_manifest(session.reader.manifest.model_copy(update={"finished": now()}))
+        writer.log(Ended(status="finished" if complete else "skipped"))
     except BaseException as error:
         left = _stop_axes(session, error)
         with contextlib.suppress(InputError):  # the disk may be what failed
-            for event, where in left.items() if begun else ():
-                writer.log(event, **where)
+            for record in left if begun else ():
+                writer.log(record)
             writer.log(
-                "end", status="interrupted" if isinstance(error, KeyboardInterrupt) else "failed", reason=str(error)
+                Ended(status="interrupted" if isinstance(error, KeyboardInterrupt) else "failed", reason=str(error))
             )
         if isinstance(error, PositionLost):
             error.args = (
@@ -253,10 +236,10 @@ def _carry_out(session: Session, attendance: Attendance, warnings: list[tuple[st
 
 
 def _drop_doubtful(session: Session) -> None:
-    suspect = {warning.get("file") for warning in session.journal.warnings}
+    suspect = {warning.file for warning in session.journal.warnings}
     sweeps = session.journal.sweeps.items()
-    if keys := [key for key, record in sweeps if record["file"] in suspect or session.reader.values(record) is None]:
-        session.writer.log("discard", keys=keys, reason="the sweep was suspect, or its file is missing or altered")
+    if keys := [key for key, record in sweeps if record.file in suspect or session.reader.values(record) is None]:
+        session.writer.log(Discarded(keys=keys, reason="the sweep was suspect, or its file is missing or altered"))
 
 
 def _take_all(session: Session, stepper: Stepper) -> bool:
@@ -298,11 +281,11 @@ def _take_all(session: Session, stepper: Stepper) -> bool:
 
 
 def _is_open(session: Session, check: str) -> bool:
-    return not session.journal.drifts.get(check, {}).get("accepted")
+    return check not in session.journal.drifts or not session.journal.drifts[check].accepted
 
 
-def _stop_axes(session: Session, error: BaseException) -> dict[str, Record]:
-    """Where each was left, by its event in the journal. A fault of a controller puts all its axes in doubt."""
+def _stop_axes(session: Session, error: BaseException) -> list[LeftAt]:
+    """Where each was left. A fault of a controller puts all its axes in doubt."""
     culprit = error.instrument if isinstance(error, Failure) else None
     if isinstance(error, PositionLost):
         culprit = session.rig.in_use
@@ -311,7 +294,4 @@ def _stop_axes(session: Session, error: BaseException) -> dict[str, Record]:
     doubted = {name for name, angle_deg in angles_deg.items() if angle_deg is None or name == culprit}
     if doubted and session.plan.bench.shares_controller:
         doubted = set(angles_deg)
-    return {
-        zeroing.LEFT_AT[name]: {"lost": True} if name in doubted else {"angle_deg": angle_deg}
-        for name, angle_deg in angles_deg.items()
-    }
+    return [zeroing.left_at(axis, None if axis.name in doubted else angles_deg[axis.name]) for axis in axes]

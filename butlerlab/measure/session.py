@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -16,8 +16,8 @@ from butlerlab.measure.rig import Reading, Rig
 from butlerlab.model.data import Sweep
 from butlerlab.model.errors import InputError
 from butlerlab.model.units import Complexes, db
-from butlerlab.storage.run.journal import Record
 from butlerlab.storage.run.reader import RunReader, as_two_port
+from butlerlab.storage.run.records import Swept, Warned
 from butlerlab.storage.run.writer import RunWriter
 
 _FAINT_DB = 20.0
@@ -50,7 +50,7 @@ class Session:
         """A sphere has nulls in all beams at once. There a change is held against this level, not against nothing."""
         if not self.plan.rings:
             return 0.0
-        strongest_db = max((record["level_db"] for record in self.journal.sweeps.values()), default=-np.inf)
+        strongest_db = max((record.level_db for record in self.journal.sweeps.values()), default=-np.inf)
         return float(10 ** ((strongest_db - _FAINT_DB) / 20))
 
     def stored(self, step: Step) -> Complexes | None:
@@ -60,11 +60,9 @@ class Session:
 
     def replan(self, plan: Plan) -> None:
         """Go on with a finer grid, which holds the angles of the old one."""
-        grid = {
-            "steps": len(plan.steps),
-            **{key: getattr(plan, key) for key in ("step_deg", "table_deg", "azimuth_deg")},
-        }
-        self.writer.write_manifest(self.reader.manifest | {"plan": self.reader.plan | grid})
+        grid = {key: getattr(plan, key) for key in ("step_deg", "table_deg", "azimuth_deg")}
+        stored = self.reader.plan.model_copy(update=grid | {"steps": len(plan.steps)})
+        self.writer.write_manifest(self.reader.manifest.model_copy(update={"plan": stored}))
         self.plan, self.reader = plan, RunReader(self.writer.folder, self.journal)
 
     def ask(self, prompt: Prompt) -> str:
@@ -84,15 +82,16 @@ class Session:
         self._wiring = wiring if answer == "ok" else ()
         return answer
 
-    def warn(self, code: str, message: str, **about: Any) -> None:
+    def warn(self, code: str, message: str, about: Swept | None = None) -> None:
         log.warning("%s", message)
-        self.writer.log("warning", code=code, message=message, **about)
+        sweep: dict[str, Any] = {"key": about.key, "file": about.file} if about else {}
+        self.writer.log(Warned(code=code, message=message, **sweep))
 
-    def store(self, event: str, step: Step, reading: Reading, **more: Any) -> Record:
-        """Put a sweep on the disk. Only then may it be counted."""
+    def store(self, event: Literal["sweep", "check"], step: Step, reading: Reading, **more: Any) -> Swept:
+        """Put a sweep on the disk. Only then may it be counted. `more` are fields of its record."""
         place = {"table_deg": step.table_deg, "azimuth_deg": step.azimuth_deg, "readback_deg": reading.readback_deg}
         place |= {"tilt_deg": step.tilt_deg}
-        fields = {name: value for name, value in place.items() if value is not None} | more
+        fields: dict[str, Any] = {name: value for name, value in place.items() if value is not None} | more
         if step.ring:
             fields["ring"] = step.ring
         if event == "sweep":
@@ -100,16 +99,21 @@ class Session:
         idle = {end: lead for lead, end in step.wiring if lead not in step.leads}
         if idle and self.plan.kind == "paths":
             fields["idle"] = idle
-        return self.writer.add_sweep(
-            event,
-            step.key,
-            Sweep.of(self.rig.frequency_hz, reading.s, simulated=self._simulated),
+        sweep = Sweep.of(self.rig.frequency_hz, reading.s, simulated=self._simulated)
+        file, crc32 = self.writer.save_sweep(f"{event}s", step.key, sweep, step.ports)
+        record = Swept(
+            event=event,
+            key=step.key,
+            file=file,
+            crc32=crc32,
             ports=step.ports,
             leads=step.leads,
             level_db=round(float(db(guards.transmissions(reading.s)[self._shown, 1 - len(step.ports)])), 2),
             done=self.done,
             **fields,
         )
+        self.writer.log(record)
+        return record
 
     def report(self) -> None:
         total, now = len(self.plan.steps), time.perf_counter()

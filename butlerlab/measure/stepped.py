@@ -11,6 +11,7 @@ from butlerlab.measure.plan import Step
 from butlerlab.measure.rig import Reading
 from butlerlab.measure.session import Session
 from butlerlab.model.units import Complexes
+from butlerlab.storage.run.records import Discarded
 from butlerlab_drivers import InstrumentError
 
 
@@ -46,7 +47,7 @@ class Stepper:
             session.done += step.key not in session.journal.sweeps or step.key in session.redo
             record = session.store("sweep", step, reading)
             if doubt:
-                session.warn("suspect-sweep", f"{doubt} It was kept.", key=step.key, file=record["file"])
+                session.warn("suspect-sweep", f"{doubt} It was kept.", record)
             self.remember(step, reading.s)
             session.report()
         return True
@@ -83,7 +84,7 @@ class Stepper:
             return doubt, self._ask(step, doubt, "stop")
         # The earlier sweep differed from its own forerunner, but a switch can also stick half way, or one of two.
         doubted = [*dict.fromkeys([*self._unproven, before.step.key])]
-        session.writer.log("discard", keys=doubted, reason="the switch may have been stuck")
+        session.writer.log(Discarded(keys=doubted, reason="the switch may have been stuck"))
         raise stuck_switch(step.key, before.step.key)
 
     def _twin(self, step: Step) -> _Taken | None:

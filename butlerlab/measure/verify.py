@@ -16,7 +16,7 @@ from butlerlab.measure.stepped import Stepper
 from butlerlab.measure.way_back import WayBack
 from butlerlab.measure.zeroing import zero_axes
 from butlerlab.model.units import Complexes, db, rms
-from butlerlab.storage.run.journal import label_of
+from butlerlab.storage.run.records import Discarded, Drift
 from butlerlab_drivers import InstrumentError
 
 
@@ -68,12 +68,13 @@ def closing_check(session: Session, setup: Sequence[Step], key: str | None = Non
     if rms(point.before) < session.faint:
         ratio = 0j  # a null shows no drift
     session.writer.log(
-        "drift",
-        key=key or setup[0].key,
-        accepted=session.accept_change or not (has_changed or slip),
-        db=float(db(math.exp(ratio.real))),
-        deg=math.degrees(ratio.imag),
-        sound_to_deg=slip.sound_to_deg if slip else setup[0].table_deg,
+        Drift(
+            key=key or setup[0].key,
+            accepted=session.accept_change or not (has_changed or slip),
+            db=float(db(math.exp(ratio.real))),
+            deg=math.degrees(ratio.imag),
+            sound_to_deg=slip.sound_to_deg if slip else setup[0].table_deg,
+        )
     )
     advice = "Check the cables and the table's zero, and resume to repeat what is affected"
     where = (
@@ -91,8 +92,8 @@ def _last_angle(session: Session, setup: Sequence[Step]) -> _Point | None:
     """The latest angle that has data, resampled if it was taken in motion."""
     labels, grid = {step.label for step in setup}, np.array(session.plan.table_deg)
     patterns = gridded(session.reader.scan(labels))
-    for record in (own for own in reversed(session.journal.sweeps.values()) if label_of(own) in labels):
-        place = grid[np.abs(grid - record["table_deg"]).argmin()], record.get("tilt_deg")
+    for record in (own for own in reversed(session.journal.sweeps.values()) if own.label in labels):
+        place = grid[np.abs(grid - record.table_deg).argmin()], record.tilt_deg
         have = [
             (step, pattern.field[row])
             for step in setup
@@ -119,16 +120,16 @@ def _drop_slipped(session: Session, setup: Sequence[Step]) -> bool:
     doubted = laps[repeating - 1 :]
     start, labels = doubted[0][0], {step.label for lap in doubted for step in lap}
     sound = {step.key for step in first_point(doubted[0])}
-    sound_to_deg = session.journal.drifts.get(start.key, {}).get("sound_to_deg", start.table_deg)
-    is_whole, sign = sound_to_deg == start.table_deg or len(doubted) > 1, session.rig.axis.settings.sign
+    drift, sign = session.journal.drifts.get(start.key), session.rig.axis.settings.sign
+    sound_to_deg = drift.sound_to_deg if drift and len(doubted) == 1 and drift.sound_to_deg != start.table_deg else None
     keys = [
         key
         for key, record in session.journal.sweeps.items()
-        if label_of(record) in labels and key not in sound
-        if is_whole or (record["table_deg"] - sound_to_deg) * sign > 0
+        if record.label in labels and key not in sound
+        if sound_to_deg is None or (record.table_deg - sound_to_deg) * sign > 0
     ]
     checks = [*(lap[0].key for lap in doubted), end_key(laps[0])]
-    session.writer.log("discard", keys=keys, clears=checks, reason="the table slipped during this revolution")
+    session.writer.log(Discarded(keys=keys, clears=checks, reason="the table slipped during this revolution"))
     session.warn("retry", f"the table has slipped, so {len(keys)} sweeps will be measured again")
     return True
 
@@ -142,7 +143,7 @@ def check_before_resuming(session: Session, stepper: Stepper, zeroed: bool) -> N
     setup = next(
         steps
         for steps in session.plan.setups
-        if any(step.label == label_of(record) if turning else step.key == key for step in steps)
+        if any(step.label == record.label if turning else step.key == key for step in steps)
     )
     last = _last_angle(session, setup) if turning else _point(session, [step for step in setup if step.key == key])
     if last is None:

@@ -15,6 +15,7 @@ from butlerlab.measure.sampling import automatic_step_deg
 from butlerlab.measure.session import Session
 from butlerlab.model.data import Pattern, Scan
 from butlerlab.model.units import Complexes, db, rms
+from butlerlab.storage.run.records import CameBack
 
 _FEWEST_ANGLES = 4
 _WIDEST_STEP_DEG = 30.0
@@ -102,11 +103,12 @@ class WayBack:
         found = slips.compare(back, shifts(np.array([0]), closing.T.reshape(1, -1)), self._blur_deg)
         if len(rows) and not found.slip_deg and self._session.plan.step_deg <= _WIDEST_STEP_DEG:
             self._session.writer.log(
-                "way-back",
-                angles=len(rows),
-                backlash_deg=found.backlash_deg,
-                scatter_deg=found.scatter_deg,
-                repeats_db=float(db(rms(back.left))),
+                CameBack(
+                    angles=len(rows),
+                    backlash_deg=found.backlash_deg,
+                    scatter_deg=found.scatter_deg,
+                    repeats_db=float(db(rms(back.left))),
+                )
             )
         return found
 

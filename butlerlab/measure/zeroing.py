@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
-import numpy as np
+from typing import Literal
 
 from butlerlab.measure.axis import Axis
 from butlerlab.measure.operator import Operator, Prompt
 from butlerlab.measure.session import Session
 from butlerlab.model.units import wrap_deg
-from butlerlab.storage.run.journal import Record
+from butlerlab.storage.run.records import LeftAt
 from butlerlab_drivers import InstrumentError, PositionLost
 
-LEFT_AT = {"turntable": "table", "elevation": "tilt"}
-"""The journal's event that says where each axis was left."""
+
+def _event(axis: Axis) -> Literal["table", "tilt"]:
+    return "table" if axis.name == "turntable" else "tilt"
+
+
+def left_at(axis: Axis, angle_deg: float | None) -> LeftAt:
+    """The record of where it stands, or that this is not known."""
+    if angle_deg is None:
+        return LeftAt(event=_event(axis), lost=True)
+    return LeftAt(event=_event(axis), angle_deg=angle_deg)
 
 
 def _short(axis: Axis) -> str:
@@ -48,12 +56,14 @@ def find_zeros(session: Session, *, resuming: bool) -> bool:
     return all(zeroed)
 
 
-def _left(session: Session, axis: Axis) -> Record:
-    return session.journal.last.get(LEFT_AT[axis.name], {})
+def _left(session: Session, axis: Axis) -> LeftAt:
+    """With no angle, if the run was killed."""
+    return session.journal.left_at.get(_event(axis), LeftAt(event=_event(axis)))
 
 
 def _find_zero(session: Session, axis: Axis, resuming: bool, has_no_angle: bool) -> bool:
-    left_at_mark = abs(_left(session, axis).get("angle_deg", np.inf)) <= axis.tolerance_deg
+    left_deg = _left(session, axis).angle_deg
+    left_at_mark = left_deg is not None and abs(left_deg) <= axis.tolerance_deg
     is_elsewhere = resuming and (session.journal.moved or not left_at_mark)
     if axis.settings.is_by_hand or has_no_angle:
         _zero(session, axis, "", is_elsewhere=is_elsewhere)
@@ -85,9 +95,9 @@ def _against_journal(session: Session, axis: Axis, angle_deg: float) -> str:
     """Why the table has to go back to its mark; or nothing, once the controller has the right angle."""
     left = _left(session, axis)
     # Lost steps leave the counter looking right, and show only as a failed closing check.
-    if left.get("lost") or session.journal.moved:
+    if left.lost or session.journal.moved:
         return f"The {axis.noun}'s angle is in doubt."
-    stopped_deg = left.get("angle_deg")
+    stopped_deg = left.angle_deg
     reads_zero, slack_deg = abs(angle_deg) <= axis.tolerance_deg, 2 * axis.tolerance_deg
     if stopped_deg is None:
         fits = any(abs(angle_deg - own) <= slack_deg for own in _where_a_killed_run_ends(session, axis))
@@ -114,11 +124,11 @@ def _against_journal(session: Session, axis: Axis, angle_deg: float) -> str:
 
 def _where_a_killed_run_ends(session: Session, axis: Axis) -> list[float]:
     """A controller finishes its move, so the axis is at the last sweep's angle or at the next."""
-    last, steps = session.journal.last.get("sweep"), session.plan.steps
-    if last is None or (axis.name == "turntable" and "pass_number" in last):
+    last, steps = session.journal.last_sweep, session.plan.steps
+    if last is None or (axis.name == "turntable" and last.pass_number is not None):
         return []
     if axis.name == "elevation":
-        return [last["tilt_deg"]]
-    place = next((place for place, step in enumerate(steps) if step.key == last["key"]), len(steps))
+        return [] if last.tilt_deg is None else [last.tilt_deg]
+    place = next((place for place, step in enumerate(steps) if step.key == last.key), len(steps))
     angles_deg = dict.fromkeys(step.table_deg or 0.0 for step in steps[place:])
     return [*angles_deg][:2]

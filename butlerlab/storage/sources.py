@@ -22,7 +22,7 @@ from butlerlab.storage.content import Content
 from butlerlab.storage.files import Unrecognised, read_file
 from butlerlab.storage.formats.signatures import SUFFIXES
 from butlerlab.storage.formats.touchstone import is_touchstone
-from butlerlab.storage.run.journal import MANIFEST
+from butlerlab.storage.run.manifest import MANIFEST
 from butlerlab.storage.run.reader import add_run
 from butlerlab.storage.samples import build_pattern
 from butlerlab.storage.tables.columns import Stated

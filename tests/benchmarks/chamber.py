@@ -13,10 +13,9 @@ from skrf.vi.vna.keysight import PNA
 
 import butlerlab as bl
 from butlerlab.measure.instruments import opened
-from butlerlab.storage.run.journal import Journal
 from butlerlab_drivers import SweepSettings
 from tests.benchmarks.common import best_s, served, show
-from tests.support import changed, message, simulated
+from tests.support import changed, events, message, simulated
 
 SWEEP_S, SWITCH_S, SETTLE_S = 0.025, 0.020, 0.2
 MOVE_S = 2 * (1 / 20) ** 0.5  # one degree at 20°/s², which never reaches 12°/s
@@ -29,7 +28,7 @@ def timed(bench, out, **how):
     """The run; when each sweep was reported, counted from the call; and when the table was back at zero."""
     ticks, started = [], time.time()
     run = bl.measure_pattern(bench, out, progress=lambda _: ticks.append(time.time() - started), report=False, **how)
-    closing = Journal(out).update().last["check"]
+    closing = events(out, "check")[-1]
     ended = pd.Timestamp(closing["time"])  # a full turn starts at zero, and so ends with its closing check there
     return run.analysis, np.array(ticks), ended.timestamp() - started
 
@@ -73,7 +72,7 @@ def sphere():
     with served("--time-scale", 1, "--no-noise", "--elevation", "shared") as (bench, folder):
         expected_s, started = bl.dry_run("pattern", bench, **how).continuous_s, time.time()
         run = bl.measure_pattern(bench, folder / "run", progress=None, report=False, **how)
-        spent_s = pd.Timestamp(Journal(run.path).update().last["end"]["time"]).timestamp() - started
+        spent_s = pd.Timestamp(events(run, "end")[-1]["time"]).timestamp() - started
     assert len(run.analysis.directions) == 4 * 37 * 72
     yield show("sphere / floor", spent_s / SPHERE_FLOOR_S, at_most=1.15, detail=f"{spent_s:.0f} s")
     yield show("  dry run / real", expected_s / spent_s, at_least=0.9, at_most=1.1)

@@ -34,7 +34,7 @@ def test_some_paths_or_beams_alone_are_a_finished_run(tmp_path):
     assert paths.complete and paths.analysis.paths["gain_db"].count() == 5 and paths.analysis.verdict is None
     assert not codes(paths.analysis, "warning") & {"missing-paths", "run-incomplete"}
     assert beams.complete and set(beams.analysis.patterns["port"]) == {"P3"}
-    assert {record["leads"][0] for record in Journal(beams.path).update().sweeps.values()} == {"in3"}
+    assert {record.leads[0] for record in Journal(beams.path).update().sweeps.values()} == {"in3"}
 
 
 def test_one_path_is_measured_again_and_its_old_sweep_kept(tmp_path):

@@ -10,7 +10,7 @@ import pytest
 import pyvisa
 
 import butlerlab as bl
-from butlerlab.storage.run.journal import read_manifest
+from butlerlab.storage.run.manifest import read_manifest
 from butlerlab_drivers import registry
 from butlerlab_drivers.links import open_link
 from butlerlab_drivers.vna.scpi import Scpi
@@ -40,7 +40,7 @@ def test_a_one_port_calibration_does_not_correct_a_path(tmp_path, name):
         with pytest.raises(bl.InstrumentError, match=r"correction is off for .*S21"):
             paths(sim, tmp_path)
         paths(sim, tmp_path, vna={"allow_uncorrected": True})
-    recorded = read_manifest(tmp_path / "run")["sweep"]["term_corrections"]
+    recorded = read_manifest(tmp_path / "run").sweep.term_corrections
     assert (recorded["S11"], recorded["S21"], recorded["S12"]) == ("interpolated", "off", "off")
 
 

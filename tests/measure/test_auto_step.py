@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import butlerlab as bl
-from butlerlab.storage.run.journal import Journal, read_manifest
+from butlerlab.storage.run.journal import Journal
+from butlerlab.storage.run.manifest import read_manifest
 from tests import slips
 from tests.support import QUIET, cli, codes, fields, message, save_bench, simulated
 
@@ -45,7 +46,7 @@ def test_more_angles_are_filled_in_if_the_harmonics_ask_for_them_even_after_a_st
         with pytest.raises(KeyboardInterrupt):
             bl.measure_pattern(sim.bench, tmp_path / "run", step_deg="auto", progress=progress)
         run = bl.resume(tmp_path / "run", **QUIET)
-    assert run.complete and read_manifest(run.path)["plan"]["step_deg"] == 7.5
+    assert run.complete and read_manifest(run.path).plan.step_deg == 7.5
     assert len(list((run.path / "sweeps").iterdir())) == 4 * 48 and "coarse-steps" not in codes(run.analysis)
 
 
@@ -64,8 +65,8 @@ def test_a_continuous_scan_runs_out_and_back_at_top_speed(tmp_path):
     with simulated(time_scale=3, points=21, tables={"switch": {"settle_s": 0.007}}, **REAL) as sim:
         run = bl.measure_pattern(sim.bench, tmp_path / "run", step_deg="auto", continuous=True, **QUIET)
     journal = Journal(run.path).update()
-    assert run.complete and journal.passes[1]["velocity_deg_s"] > 0.5 * sim.bench.turntable.speed_deg_s
-    assert journal.last["way-back"]["backlash_deg"] < 0.3
+    assert run.complete and journal.passes[1].velocity_deg_s > 0.5 * sim.bench.turntable.speed_deg_s
+    assert journal.way_back.backlash_deg < 0.3
 
 
 @pytest.mark.parametrize("seed", range(4))

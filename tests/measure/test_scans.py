@@ -1,7 +1,5 @@
 """Stepped and continuous scans through the wire, against the field worked out in the test."""
 
-import json
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -10,7 +8,7 @@ from hypothesis import strategies as st
 import butlerlab as bl
 from butlerlab.measure.plan import angle_grid
 from butlerlab.model.bench import TurntableSettings
-from tests.support import QUIET, beam, changed, codes, fields, message, posix_only, simulated, true_pattern
+from tests.support import QUIET, beam, changed, codes, events, fields, message, posix_only, simulated, true_pattern
 
 
 def worst_error(result, sim):
@@ -23,10 +21,6 @@ def worst_error(result, sim):
             np.abs(field - truth).max() / np.abs(true_pattern(sim, port, np.arange(0, 360, 15), frequencies)).max()
         )
     return max(errors)
-
-
-def events(run, kind):
-    return [r for r in map(json.loads, (run.path / "journal.jsonl").read_text().splitlines()) if r["event"] == kind]
 
 
 def test_one_revolution_for_each_beam_without_a_switch_and_the_sense_is_right(tmp_path):

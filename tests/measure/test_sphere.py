@@ -7,7 +7,7 @@ import pytest
 import butlerlab as bl
 from butlerlab.sim.turntable import mechanism
 from butlerlab.storage.run.journal import Journal
-from tests.support import QUIET, beam, changed, cli, codes, interrupt_after, message, simulated
+from tests.support import QUIET, beam, changed, cli, codes, events, interrupt_after, message, simulated
 
 DUAL = {"chamber": {"dual_probe": True}}
 SMALL = {"step_deg": 120, "elevation": "-30:30:30"}
@@ -132,7 +132,7 @@ def test_a_slip_of_the_second_axis_costs_only_the_laps_after_it(tmp_path):
             bl.measure_pattern(sim.bench, tmp_path / "run", **how, **QUIET)
         found = bl.resume(tmp_path / "run", **QUIET).analysis.directions
     assert np.abs(10 ** (found["gain_db"] / 20) - 10 ** (sound["gain_db"] / 20)).max() < 1e-4
-    assert len(Journal(tmp_path / "run").update().last["discard"]["keys"]) <= 2 / 3 * len(found)
+    assert len(events(tmp_path / "run", "discard")[-1]["keys"]) <= 2 / 3 * len(found)
 
 
 def test_backlash_in_the_rings_taken_backwards_is_told(tmp_path, monkeypatch):

@@ -1,22 +1,15 @@
-"""The two files that describe a run: the manifest, and the journal that lists its sweeps as they land.
-
-A sweep belongs to the run once its line is in the journal. docs/run-format.md describes both files.
-"""
+"""The journal, which lists a run's sweeps as they land. A sweep belongs to the run once its line is in it."""
 
 from __future__ import annotations
 
-import json
 import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 from butlerlab.model.errors import InputError
-from butlerlab.storage.text import read_text
+from butlerlab.storage.run import records
 
-FORMAT = 2
-MANIFEST, JOURNAL, HEARTBEAT = "manifest.json", "journal.jsonl", ".alive"
-Record = dict[str, Any]
+JOURNAL, HEARTBEAT = "journal.jsonl", ".alive"
 
 
 def checksum(data: bytes) -> int:
@@ -24,49 +17,26 @@ def checksum(data: bytes) -> int:
     return zlib.crc32(data.replace(b"\r", b""))
 
 
-def label_of(record: Record) -> str:
-    """Of the pattern that a sweep in the chamber belongs to."""
-    return str(record.get("ring") or record["ports"][0])
-
-
-def read_manifest(folder: Path) -> Record:
-    path = folder / MANIFEST
-    if not path.is_file():
-        raise InputError(f"{folder} is not a run: it has no {MANIFEST}. Name the folder that `measure --out` made.")
-    try:
-        manifest: Record = json.loads(read_text(path))
-        newer = manifest["format"] > FORMAT
-        missing = {"kind", "design", "bench", "sweep", "plan", "instruments", "serial", "simulated"} - manifest.keys()
-    except (ValueError, KeyError, TypeError) as error:
-        raise damaged(path, error) from None
-    if newer:
-        raise InputError(f"{folder} has run format {manifest['format']}, from a newer butlerlab. Upgrade to open it.")
-    if missing:
-        raise damaged(path, KeyError(min(missing)))
-    return manifest
-
-
-def damaged(path: Path, error: Exception) -> InputError:
-    return InputError(
-        f"{path} is damaged ({error!r:.80}). Restore it from a copy; the raw sweeps also open one by one."
-    )
-
-
 @dataclass
 class Journal:
     """The state of a run after the lines read so far. `update` reads on, and never writes or locks."""
 
     folder: Path
-    sweeps: dict[str, Record] = field(default_factory=dict)
+    sweeps: dict[str, records.Swept] = field(default_factory=dict)
     """The valid sweeps by key, in the order in which they were taken."""
-    passes: dict[int, Record] = field(default_factory=dict)
+    last_sweep: records.Swept | None = None
+    """Valid or not."""
+    passes: dict[int, records.PassBegun] = field(default_factory=dict)
     readbacks: dict[int, list[list[float]]] = field(default_factory=dict)
-    warnings: list[Record] = field(default_factory=list)
-    sittings: list[Record] = field(default_factory=list)
-    drifts: dict[str, Record] = field(default_factory=dict)
+    warnings: list[records.Warned] = field(default_factory=list)
+    sittings: list[records.Started] = field(default_factory=list)
+    drifts: dict[str, records.Drift] = field(default_factory=dict)
+    way_back: records.CameBack | None = None
+    left_at: dict[str, records.LeftAt] = field(default_factory=dict)
+    """By event, if the latest sitting could note it."""
     files: set[str] = field(default_factory=set)
-    last: dict[str, Record] = field(default_factory=dict)
-    """The latest record of each kind."""
+    reason: str | None = None
+    """Why the latest sitting ended early."""
     status: str = "running"
     unreadable: int = 0
     _offset: int = 0
@@ -74,7 +44,7 @@ class Journal:
     @property
     def moved(self) -> bool:
         """A closing check has failed, and nothing has cleared it since."""
-        return not all(record["accepted"] for record in self.drifts.values())
+        return not all(record.accepted for record in self.drifts.values())
 
     def update(self) -> Journal:
         try:
@@ -89,37 +59,38 @@ class Journal:
         self._offset += len(whole)
         for line in filter(bytes.strip, whole.split(b"\n")):
             try:
-                self.apply(json.loads(line))
+                self.apply(records.parse_record(line))
             except (ValueError, KeyError, TypeError):
                 self.unreadable += 1
         return self
 
-    def apply(self, record: Record) -> None:
-        event = record["event"]
-        self.last[event] = record
-        if event in ("sweep", "check"):
-            self.files.add(record["file"])
-        if event == "sweep":
-            self.sweeps.pop(record["key"], None)
-            self.sweeps[record["key"]] = record
-        elif event == "discard":
-            for key in record["keys"]:
-                self.sweeps.pop(key, None)
-            cleared = record.get("clears", [])
-            for key in [cleared] if isinstance(cleared, str) else cleared:  # format 1 names one
-                self.drifts.pop(key, None)
-        elif event == "pass":
-            self.passes[record["pass_number"]] = record
-        elif event == "readback":
-            self.readbacks.setdefault(record["pass_number"], []).append([*record["window_s"], record["table_deg"]])
-        elif event == "drift":
-            self.drifts[record["key"]] = record
-        elif event == "warning":
-            self.warnings.append(record)
-        elif event == "start":
-            self.status = "running"
-            self.sittings.append(record)
-            self.last.pop("table", None)
-            self.last.pop("tilt", None)
-        elif event == "end":
-            self.status = record["status"]
+    def apply(self, record: records.Record) -> None:
+        match record:
+            case records.Swept():
+                self.files.add(record.file)
+                if record.event == "sweep":
+                    self.sweeps.pop(record.key, None)
+                    self.sweeps[record.key] = self.last_sweep = record
+            case records.Discarded():
+                for key in record.keys:
+                    self.sweeps.pop(key, None)
+                for key in record.clears:
+                    self.drifts.pop(key, None)
+            case records.PassBegun():
+                self.passes[record.pass_number] = record
+            case records.AngleRead():
+                self.readbacks.setdefault(record.pass_number, []).append([*record.window_s, record.table_deg])
+            case records.Drift():
+                self.drifts[record.key] = record
+            case records.CameBack():
+                self.way_back = record
+            case records.Warned():
+                self.warnings.append(record)
+            case records.LeftAt():
+                self.left_at[record.event] = record
+            case records.Started():
+                self.status = "running"
+                self.sittings.append(record)
+                self.left_at.clear()
+            case records.Ended():
+                self.status, self.reason = record.status, record.reason

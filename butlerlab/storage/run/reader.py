@@ -29,17 +29,19 @@ from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
 from butlerlab.model.kinds import ANTENNA, kind_of
 from butlerlab.model.kit import STANDARDS
-from butlerlab.model.sphere import Ring, View
+from butlerlab.model.sphere import View
 from butlerlab.model.units import UNKNOWN, Complexes, rms
 from butlerlab.storage.formats.touchstone import parse_own
-from butlerlab.storage.run.journal import MANIFEST, Journal, Record, checksum, damaged, label_of, read_manifest
+from butlerlab.storage.run.journal import JOURNAL, Journal, checksum
+from butlerlab.storage.run.manifest import MANIFEST, damaged, read_manifest
+from butlerlab.storage.run.records import Drift, Swept, Warned
 
 CHECK = "check_"
 """The keys of a calibration's closing sweeps start with this."""
 _DOUBTING = ("suspect-sweep", "set-up-moved")
 
 
-def standards_record(standards: Standards) -> Record:
+def standards_record(standards: Standards) -> dict[str, Any]:
     """For the manifest: each number as its real and imaginary part."""
     arrays = {**standards.reflections, "thru": standards.thru}
     pairs = {name: s if s is None else np.stack([s.real, s.imag], -1).tolist() for name, s in arrays.items()}
@@ -55,42 +57,41 @@ class RunReader:
         self.folder = folder
         self.manifest = read_manifest(folder)
         self.journal = journal or Journal(folder).update()
-        self.kind: str = self.manifest["kind"]
+        self.kind: str = self.manifest.kind
         self.traits = kind_of(self.kind)
-        self.plan: Record = self.manifest["plan"]
-        self.design = Design.from_dict(self.manifest["design"], str(folder / MANIFEST))
-        self.bench = Bench.from_dict(self.manifest["bench"], str(folder / MANIFEST))
-        self.frequency_hz = np.array(self.manifest["sweep"]["frequency_hz"], dtype=float)
+        self.plan = self.manifest.plan
+        self.design = Design.from_dict(self.manifest.design, str(folder / MANIFEST))
+        self.bench = Bench.from_dict(self.manifest.bench, str(folder / MANIFEST))
+        self.frequency_hz = np.array(self.manifest.sweep.frequency_hz, dtype=float)
         self.spoilt: list[str] = []
         """Keys of the sweeps that were looked for and are missing or altered."""
 
-    def values(self, record: Record) -> Complexes | None:
+    def values(self, record: Swept) -> Complexes | None:
         """S21 alone for a sweep in the chamber, else the whole matrix."""
-        folder, _, name = record["file"].partition("/")
+        folder, _, name = record.file.partition("/")
         try:
             data = (self.folder / Path(folder).name / Path(name).name).read_bytes()
         except OSError:
             data = b""
-        if not data or checksum(data) != record["crc32"]:
-            self.spoilt.append(record["key"])
+        if not data or checksum(data) != record.crc32:
+            self.spoilt.append(record.key)
             return None
-        return parse_own(data, len(record["ports"]), record["ports"][-1] == "probe")
+        return parse_own(data, len(record.ports), record.ports[-1] == "probe")
 
-    def _loaded(self, records: Iterable[Record]) -> list[tuple[Record, Complexes]]:
+    def _loaded(self, records: Iterable[Swept]) -> list[tuple[Swept, Complexes]]:
         return [(record, values) for record in records if (values := self.values(record)) is not None]
 
     def connections(self) -> tuple[Connection, ...]:
         connections = []
         for record, values in self._loaded(self.journal.sweeps.values()):
             s = values if values.ndim == 3 else as_two_port(values)
-            sweep = Sweep.of(self.frequency_hz, s, simulated=self.manifest["simulated"])
-            ports, leads = tuple(record["ports"]), tuple(record["leads"])
-            connections.append(Connection(record["key"], ports, sweep, leads, record.get("idle", {})))
+            sweep = Sweep.of(self.frequency_hz, s, simulated=self.manifest.simulated)
+            connections.append(Connection(record.key, record.ports, sweep, record.leads, record.idle))
         return tuple(connections)
 
     @property
     def is_vna_corrected(self) -> bool:
-        return bool(self.manifest["sweep"]["correction"] != "off")
+        return bool(self.manifest.sweep.correction != "off")
 
     @property
     def is_of_design(self) -> bool:
@@ -98,12 +99,12 @@ class RunReader:
 
     def calibration(self) -> CalibrationData | None:
         """None while it has no sweep."""
-        connections, stored = self.connections(), self.manifest["standards"]
+        connections, stored = self.connections(), self.manifest.standards
         checks = tuple(connection for connection in connections if connection.name.startswith(CHECK))
         if len(checks) == len(connections):
             return None
         return CalibrationData(
-            self.manifest.get("name", self.folder.resolve().name),
+            self.manifest.name or self.folder.resolve().name,
             tuple(connection for connection in connections if not connection.name.startswith(CHECK)),
             Standards(
                 {name: _complexes(stored[name]) for name in STANDARDS},
@@ -112,86 +113,87 @@ class RunReader:
             ),
             checks,
             self.is_vna_corrected,
-            self.manifest["instruments"],
-            self.manifest["started"],
+            self.manifest.instruments,
+            self.manifest.started,
         )
 
-    def _of_patterns(self, labels: Collection[str] | None, *, in_motion: bool) -> list[tuple[Record, Complexes]]:
+    def _of_patterns(self, labels: Collection[str] | None, *, in_motion: bool) -> list[tuple[Swept, Complexes]]:
         return self._loaded(
             record
             for record in self.journal.sweeps.values()
-            if ("pass_number" in record) == in_motion and (labels is None or label_of(record) in labels)
+            if (record.pass_number is not None) == in_motion and (labels is None or record.label in labels)
         )
 
     def tracks(self, labels: Collection[str] | None = None) -> tuple[Track, ...]:
-        groups: dict[tuple[int, str], list[tuple[Record, Complexes]]] = defaultdict(list)
+        groups: dict[tuple[int, str], list[tuple[Swept, Complexes]]] = defaultdict(list)
         for record, values in self._of_patterns(labels, in_motion=True):
-            if record["pass_number"] in self.journal.passes:
-                groups[record["pass_number"], label_of(record)].append((record, values))
+            if record.pass_number in self.journal.passes:
+                groups[record.pass_number, record.label].append((record, values))
         return tuple(
             Track(
                 label,
-                tuple(members[0][0]["leads"]),
+                members[0][0].leads,
                 self.frequency_hz,
                 np.array([values for _, values in members]),
-                np.array([record["window_s"] for record, _ in members]),
+                np.array([record.window_s for record, _ in members]),
                 np.array(self.journal.readbacks.get(number, [])).reshape(-1, 3),
-                self.journal.passes[number]["velocity_deg_s"],
-                self.manifest["sweep"]["sweep_time_s"],
-                self.manifest["sweep"]["averages"],
-                self.journal.passes[number]["resolution_deg"],
+                self.journal.passes[number].velocity_deg_s,
+                self.manifest.sweep.sweep_time_s,
+                self.manifest.sweep.averages,
+                self.journal.passes[number].resolution_deg,
             )
             for (number, label), members in groups.items()
         )
 
     def scan(self, labels: Collection[str] | None = None, **recording: Any) -> Scan:
-        groups: dict[str, list[tuple[Record, Complexes]]] = defaultdict(list)
+        groups: dict[str, list[tuple[Swept, Complexes]]] = defaultdict(list)
         for record, values in self._of_patterns(labels, in_motion=False):
-            groups[label_of(record)].append((record, values))
+            groups[record.label].append((record, values))
         patterns = {}
         for label, members in groups.items():
-            members.sort(key=lambda member: member[0]["azimuth_deg"])
-            misses = np.array([record["readback_deg"] - record["table_deg"] for record, _ in members])
+            members.sort(key=lambda member: member[0].azimuth_deg)
+            misses = np.array([record.readback_deg - record.table_deg for record, _ in members])
+            if np.isnan(misses).any() or any(math.isnan(record.azimuth_deg) for record, _ in members):
+                raise damaged(self.folder / JOURNAL, ValueError(f"a sweep of {label} has no angle"))
             patterns[label] = Pattern(
-                np.array([record["azimuth_deg"] for record, _ in members]),
+                np.array([record.azimuth_deg for record, _ in members]),
                 self.frequency_hz,
                 np.array([values for _, values in members]),
-                leads=tuple(members[0][0]["leads"]),
-                angle_sigma_deg=math.hypot(float(rms(misses)), self.plan["resolution_deg"] / math.sqrt(12)),
+                leads=members[0][0].leads,
+                angle_sigma_deg=math.hypot(float(rms(misses)), self.plan.resolution_deg / math.sqrt(12)),
                 view=View(quantity="S21"),
             )
-        grid: Record = {key: tuple(self.plan[key]) for key in ("labels", "table_deg", "azimuth_deg")}
-        rings = {name: Ring(**ring) for name, ring in self.plan.get("rings", {}).items()}
-        return Scan(patterns, self.tracks(labels), step_deg=self.plan["step_deg"], rings=rings, **grid, **recording)
+        plan = self.plan
+        grid = plan.labels, plan.table_deg, plan.azimuth_deg, plan.step_deg
+        return Scan(patterns, self.tracks(labels), *grid, rings=plan.rings, **recording)
 
-    def drift(self) -> Record | None:
-        return max(self.journal.drifts.values(), key=lambda record: abs(record["deg"]), default=None)
+    def drift(self) -> Drift | None:
+        return max(self.journal.drifts.values(), key=lambda record: abs(record.deg), default=None)
 
     def notes(self) -> list[Finding]:
         name = self.folder.resolve().name
         notes = []
-        if retries := sum(record["code"] == "retry" for record in self.journal.warnings):
+        if retries := sum(record.code == "retry" for record in self.journal.warnings):
             notes.append(Finding("instrument-retried", f"{name}: {retries} instrument faults were retried.", "info"))
-        standing = [r for r in self.journal.warnings if r["code"] != "retry" and self._stands(r)]
+        standing = [r for r in self.journal.warnings if r.code != "retry" and self._stands(r)]
         doubts = self.traits.doubts
         notes += dict.fromkeys(
-            Finding(r["code"], f"{name}: {r['message']}", doubts=doubts if r["code"] in _DOUBTING else ())
-            for r in standing
+            Finding(r.code, f"{name}: {r.message}", doubts=doubts if r.code in _DOUBTING else ()) for r in standing
         )
         if self.journal.moved:
             message = f"{name}: the first point no longer repeated at the end, so some sweeps may be wrong. Resume it."
             notes.append(Finding("set-up-moved", message, "fault", doubts=doubts))
-        elif (drift := self.drift()) and (abs(drift["db"]) > 0.1 or abs(drift["deg"]) > 1):
+        elif (drift := self.drift()) and (abs(drift.db) > 0.1 or abs(drift.deg) > 1):
             message = (
                 f"{name}: the first point, measured again at the end, "
-                f"had drifted by {drift['db']:+.2f} dB and {drift['deg']:+.1f}°."
+                f"had drifted by {drift.db:+.2f} dB and {drift.deg:+.1f}°."
             )
             notes.append(Finding("drift", message))
-        if back := self.journal.last.get("way-back"):
+        if back := self.journal.way_back:
             message = (
-                f"{name}: at {back['angles']} angles on the way back, the backlash was {back['backlash_deg']:.2f}°, "
-                f"the angles scattered by {back['scatter_deg']:.2f}°, "
-                f"and the rest repeated to {back['repeats_db']:.0f} dB."
+                f"{name}: at {back.angles} angles on the way back, the backlash was {back.backlash_deg:.2f}°, "
+                f"the angles scattered by {back.scatter_deg:.2f}°, "
+                f"and the rest repeated to {back.repeats_db:.0f} dB."
             )
             notes.append(Finding("way-back", message, "info"))
         if self.journal.status != "finished":
@@ -202,25 +204,27 @@ class RunReader:
             notes.append(Finding("run-damaged", message))
         return notes
 
-    def _stands(self, warning: Record) -> bool:
+    def _stands(self, warning: Warned) -> bool:
         """A warning about one sweep goes away when that sweep is taken again."""
-        return "file" not in warning or self.journal.sweeps.get(warning["key"], {}).get("file") == warning["file"]
+        sweep = self.journal.sweeps.get(warning.key)
+        return not warning.file or (sweep is not None and sweep.file == warning.file)
 
     def about(self) -> About:
         sittings = self.journal.sittings
-        operators, notes = (tuple(own[key] for own in sittings if own.get(key)) for key in ("operator", "note"))
-        return About((self.manifest["started"],), operators, notes, tuple(self.manifest["instruments"].values()))
+        operators = tuple(own.operator for own in sittings if own.operator)
+        notes = tuple(own.note for own in sittings if own.note)
+        return About((self.manifest.started,), operators, notes, tuple(self.manifest.instruments.values()))
 
     def source(self) -> dict[str, str]:
-        manifest, sweep = self.manifest, self.manifest["sweep"]
-        settings = describe_sweep(len(self.frequency_hz), sweep["if_bandwidth_hz"], sweep["power_dbm"])
+        manifest, sweep = self.manifest, self.manifest.sweep
+        settings = describe_sweep(len(self.frequency_hz), sweep.if_bandwidth_hz, sweep.power_dbm)
         return {
             "path": str(self.folder),
             "kind": f"{self.kind} run" + (", continuous" if self.journal.passes else ""),
-            "started": manifest["started"],
-            "software": manifest["software"],
-            "sweep": f"{settings}, averages {sweep['averages']}, correction {sweep['correction']}",
-            **manifest["instruments"],
+            "started": manifest.started,
+            "software": manifest.software,
+            "sweep": f"{settings}, averages {sweep.averages}, correction {sweep.correction}",
+            **manifest.instruments,
         }
 
 
@@ -249,7 +253,7 @@ def add_run(dataset: Dataset, folder: Path) -> None:
 
 
 def _add(dataset: Dataset, run: RunReader) -> None:
-    serial = run.manifest["serial"]
+    serial = run.manifest.serial
     if (run.traits.is_of_unit or run.kind == ANTENNA) and serial:
         if dataset.serial not in (None, serial):
             raise InputError(
@@ -260,13 +264,13 @@ def _add(dataset: Dataset, run: RunReader) -> None:
         raise InputError(
             f"{run.folder} was measured as design {run.design.name}, whose ports differ from {dataset.design.name}."
         )
-    closing, is_a_choice = run.drift(), bool(run.plan.get("only"))
+    closing, is_a_choice = run.drift(), bool(run.plan.only)
     recording: dict[str, Any] = {
-        "switched": run.plan["switched"],
+        "switched": run.plan.switched,
         "is_vna_corrected": run.is_vna_corrected,
-        "instruments": run.manifest["instruments"],
-        "started": run.manifest["started"],
-        "drift": cmath.log(10) * closing["db"] / 20 + 1j * math.radians(closing["deg"]) if closing else None,
+        "instruments": run.manifest.instruments,
+        "started": run.manifest.started,
+        "drift": cmath.log(10) * closing.db / 20 + 1j * math.radians(closing.deg) if closing else None,
     }
     if (run.folder / "thru" / MANIFEST).exists():
         thru = RunReader(run.folder / "thru")
@@ -287,7 +291,7 @@ def _add(dataset: Dataset, run: RunReader) -> None:
         dataset.calibration = run.calibration()
     elif run.kind == "paths":
         dataset.paths.append(
-            PathSet(run.connections(), 2 if run.plan["switched"] else 1, is_a_choice=is_a_choice, **recording)
+            PathSet(run.connections(), 2 if run.plan.switched else 1, is_a_choice=is_a_choice, **recording)
         )
     elif run.kind == "reference":
         dataset.reference = PathSet(run.connections(), **recording)
@@ -295,13 +299,13 @@ def _add(dataset: Dataset, run: RunReader) -> None:
         setattr(dataset, slot, run.scan(**recording))
         dataset.chamber = run.bench.chamber
     if run.traits.is_of_unit and run.bench.limits and is_a_choice:
-        message = f"Only {', '.join(run.plan['only'])} were to be measured, so the bench's limits give no verdict."
+        message = f"Only {', '.join(run.plan.only)} were to be measured, so the bench's limits give no verdict."
         dataset.notes.append(Finding("chosen-ports", message, "info"))
     if run.traits.is_of_unit:
         dataset.limits = (None if is_a_choice else run.bench.limits) or dataset.limits
         dataset.uncertainty, dataset.guards = run.bench.uncertainty, run.bench.guards
     if not run.traits.is_of_bench:
         dataset.about += run.about()
-    dataset.simulated |= run.manifest["simulated"]
+    dataset.simulated |= run.manifest.simulated
     dataset.notes += run.notes()
     dataset.sources.append(run.source())

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import contextlib
-import json
 import os
 import shutil
 import threading
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock, Timeout
 
 from butlerlab.model.data import Sweep
 from butlerlab.model.errors import InputError
 from butlerlab.storage.formats.touchstone import touchstone_text
-from butlerlab.storage.run.journal import FORMAT, HEARTBEAT, JOURNAL, MANIFEST, Journal, Record, checksum, read_manifest
+from butlerlab.storage.run.journal import HEARTBEAT, JOURNAL, Journal, checksum
+from butlerlab.storage.run.manifest import MANIFEST, Manifest, read_manifest
+from butlerlab.storage.run.records import Record
 from butlerlab.storage.text import make_folder, write_error, write_file
 
 _LOCK = ".lock"
@@ -51,7 +52,7 @@ class RunWriter:
         self._heart = threading.Thread(target=self._beat, daemon=True)
         self._heart.start()
 
-    def create(self, manifest: Record, thru: Path | None) -> None:
+    def create(self, manifest: Manifest, thru: Path | None) -> None:
         """A run exists from the moment that its manifest does. `thru` is a thru or a calibration to copy into it."""
         require_empty(self.folder)
         if thru:
@@ -66,13 +67,13 @@ class RunWriter:
 
     def adopt_thru(self) -> None:
         if (draft := self.folder / ".thru.part").is_dir():
-            draft.rename(self.folder / read_manifest(draft)["kind"])
+            draft.rename(self.folder / read_manifest(draft).kind)
 
-    def write_manifest(self, manifest: Record) -> None:
-        write_file(self.folder / MANIFEST, json.dumps({"format": FORMAT, **manifest}, indent=1) + "\n")
+    def write_manifest(self, manifest: Manifest) -> None:
+        write_file(self.folder / MANIFEST, manifest.text())
 
-    def log(self, event: str, *, durable: bool = True, **fields: Any) -> Record:
-        record = {"event": event, "time": now(), **fields}
+    def log(self, record: Record, *, durable: bool = True) -> None:
+        record = record.model_copy(update={"time": now()})
         path = self.folder / JOURNAL
         try:
             if self._descriptor is None:
@@ -80,7 +81,7 @@ class RunWriter:
                     path, os.O_WRONLY | os.O_APPEND | os.O_CREAT | getattr(os, "O_BINARY", 0), 0o666
                 )
                 os.ftruncate(self._descriptor, path.read_bytes().rfind(b"\n") + 1)
-            line = json.dumps(record).encode() + b"\n"
+            line = record.line()
             while line:
                 line = line[os.write(self._descriptor, line) :]
             if durable:
@@ -89,18 +90,16 @@ class RunWriter:
             self._release_journal()  # so that the next line starts by removing this one's remains
             raise write_error(path, error) from None
         self.journal.apply(record)
-        return record
 
-    def add_sweep(self, event: str, key: str, sweep: Sweep, **fields: Any) -> Record:
-        """A raw file is never replaced: a sweep that is taken again gets a new name."""
-        folder = "sweeps" if event == "sweep" else "checks"
+    def save_sweep(self, folder: str, key: str, sweep: Sweep, ports: Sequence[str]) -> tuple[str, int]:
+        """Returns its file and checksum, for its record. A sweep that is taken again gets a new name."""
         name, take = f"{folder}/{key}.s{len(sweep.z0)}p", 1
         while name in self.journal.files:
             name = f"{folder}/{key}_take{(take := take + 1)}.s{len(sweep.z0)}p"
-        data = touchstone_text(sweep, [f"butlerlab raw sweep. Ports: {' '.join(fields['ports'])}"]).encode()
+        data = touchstone_text(sweep, [f"butlerlab raw sweep. Ports: {' '.join(ports)}"]).encode()
         make_folder(self.folder / folder)
         write_file(self.folder / name, data)
-        return self.log(event, key=key, file=name, crc32=checksum(data), **fields)
+        return name, checksum(data)
 
     def close(self) -> None:
         self._closed.set()
