@@ -21,6 +21,8 @@ from butlerlab.model.design import Design
 from butlerlab.model.limits import BEAM_LIMITS, FIGURE_OF, Limits
 from butlerlab.model.units import Floats, db, max_known, rms, wrap_deg
 
+_WIDEST_GAP_DEG = 15.0
+"""A peak or a side lobe can hide in a wider gap between angles."""
 COLUMNS = ["limit", "bound", "worst", "margin", "interval", "where", "frequency_hz", "status", "marginal"]
 _Values = tuple[Sequence[str], Floats, Floats | float]
 """What was judged; its values, shaped (frequency, item); and their 95 % intervals."""
@@ -172,4 +174,4 @@ def conclude(checks: pd.DataFrame) -> tuple[str | None, bool]:
 def _has_hole(azimuth_deg: Floats, sector: Sector) -> bool:
     start, stop = sector or (0, 360)
     edges = np.concatenate([[0], np.sort((azimuth_deg[in_sector(azimuth_deg, sector)] - start) % 360), [stop - start]])
-    return bool(np.diff(edges).max() > 15.0)
+    return bool(np.diff(edges).max() > _WIDEST_GAP_DEG)

@@ -14,7 +14,7 @@ from butlerlab.measure import runner
 from butlerlab.measure.operator import Prompt
 from butlerlab.model.bench import Bench
 from butlerlab.model.units import PathName
-from butlerlab.sim.bench import move_hands
+from butlerlab.sim.bench import tell_simulator
 from butlerlab.storage.text import require_ours, write_error
 from butlerlab_drivers import InstrumentError
 
@@ -32,28 +32,28 @@ def appending(path: PathName | None) -> Iterator[IO[str] | None]:
 
 
 @contextlib.contextmanager
-def attended(bench: Bench, options: RunOptions) -> Iterator[runner.Attendance]:
-    console, hands = Console(), bench.simulation.hands if bench.simulation else None
+def attended(bench: Bench, options: RunOptions) -> Iterator[runner.Caller]:
+    console, simulator = Console(), bench.simulation.hands if bench.simulation else None
     given, progress = options["operator"], options["progress"]
     answering, name = (None, given) if isinstance(given, str) else (given, None)
-    # Simulated hands wire a bench with switches by themselves, so it needs nobody.
-    unattended = options["yes"] or (hands and bench.switch and not answering)
+    # A simulator wires a bench with switches by itself, so it needs nobody.
+    unattended = options["yes"] or (simulator and bench.switch and not answering)
 
     def operator(prompt: Prompt) -> str:
         turns_table = prompt.zero_table or prompt.table_deg is not None
-        if hands and turns_table:
+        if simulator and turns_table:
             prompt = replace(prompt, unattended="ok")
         answer = prompt.unattended if unattended else (answering or console.ask)(prompt)
-        if hands and answer == prompt.choices[0] and (prompt.wiring or turns_table):
+        if simulator and answer == prompt.choices[0] and (prompt.wiring or turns_table):
             try:
-                move_hands(hands, prompt.wiring, prompt.zero_table, prompt.table_deg, prompt.axis)
+                tell_simulator(simulator, prompt.wiring, prompt.zero_table, prompt.table_deg, prompt.axis)
             except OSError as error:
                 raise InstrumentError(f"the simulator does not answer ({error}). Start `butlerlab simulate`.") from None
         return answer
 
     with appending(options["wire_log"]) as wire_log:
         try:
-            yield runner.Attendance(
+            yield runner.Caller(
                 operator,
                 console.show if progress is True else progress or (lambda _: None),
                 options["drivers"],

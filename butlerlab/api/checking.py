@@ -34,13 +34,13 @@ def check(bench: PathName | Bench, **options: Unpack[CheckOptions]) -> list[Chec
     with (
         running(loaded, design) as live,
         appending(wire_log) as file,
-        attended(live, unlogged) as attendance,
+        attended(live, unlogged) as caller,
     ):
         if not options["deep"]:
             return check_bench(live, design, drivers, file, None)
         traffic = io.StringIO()
         try:
-            return check_bench(live, design, drivers, traffic, attendance.operator)
+            return check_bench(live, design, drivers, traffic, caller.operator)
         finally:
             if file:
                 file.writelines(f"{line}\n" for line in redacted(traffic.getvalue().splitlines()))

@@ -29,7 +29,7 @@ from butlerlab.storage.run.manifest import MANIFEST, read_manifest
 from butlerlab.storage.run.reader import RunReader, add_run
 from butlerlab.storage.sources import Collector, find_sources, transmission
 from butlerlab.storage.tables.columns import Stated
-from butlerlab.storage.tables.grid import Grid
+from butlerlab.storage.tables.grid import Grid, Row
 from butlerlab.storage.tables.side import read_assignment, read_gain_table
 
 _OTHER_SIZES = ("hybrid-90", "linear-8", "linear-16", "linear-32")
@@ -176,9 +176,8 @@ def _collect(
                 list(map(str, table.columns)),
                 *table.astype(object).where(table.notna(), "").map(str).to_numpy().tolist(),
             ]
-            collector.add_content(
-                f"table {number}", read_cells([Grid("the table", list(enumerate(rows, 1)))], "pattern", chosen, columns)
-            )
+            grid = Grid("the table", [Row(*row) for row in enumerate(rows, 1)])
+            collector.add_content(f"table {number}", read_cells([grid], "pattern", chosen, columns))
         else:
             collector.add_path(Path(source))
     return collector.finish()

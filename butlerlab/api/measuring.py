@@ -63,13 +63,13 @@ def _measure(kind: str, source: PathName | Bench, out: PathName, options: Measur
     if thru:
         read_manifest(Path(thru))
     needs_elevation = planned["elevation"] is not None
-    with running(loaded, design, needs_elevation=needs_elevation) as bench, attended(bench, options) as attendance:
+    with running(loaded, design, needs_elevation=needs_elevation) as bench, attended(bench, options) as caller:
         origin: dict[str, Any] = {"bench_file": None, "simulated_in_process": loaded.vna is None}
         if not isinstance(source, Bench):
             with contextlib.suppress(ValueError):  # on Windows there is no relative path to another drive
                 origin["bench_file"] = Path(os.path.relpath(source, out)).as_posix()
         plan = make_plan(kind, bench, design, planned)
-        runner.start(plan, Path(out), attendance, options["serial"], Path(thru) if thru else None, origin)
+        runner.start(plan, Path(out), caller, options["serial"], Path(thru) if thru else None, origin)
     return _finished(Path(out), options)
 
 
@@ -143,9 +143,9 @@ def resume(run: PathName, **options: Unpack[ResumeOptions]) -> Run:
             needs_elevation = bool(stored.plan.elevation_deg)
             with (
                 running(loaded, stored.design, needs_elevation=needs_elevation) as live,
-                attended(live, options) as attendance,
+                attended(live, options) as caller,
             ):
-                runner.resume(writer, live, attendance, options["accept_change"], again)
+                runner.resume(writer, live, caller, options["accept_change"], again)
         elif options["note"]:
             writer.log(Started(operator=options["operator_name"], note=options["note"]))
             writer.log(Ended(status="finished"))

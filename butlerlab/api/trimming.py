@@ -53,12 +53,12 @@ def live_trim(bench: PathName | Bench, **options: Unpack[TrimOptions]) -> Genera
     data = Dataset(design, uncertainty=loaded.uncertainty)
     with ExitStack() as stack:
         live = stack.enter_context(running(loaded, design))
-        attendance = stack.enter_context(attended(live, options))
+        caller = stack.enter_context(attended(live, options))
         if live.switch and not correction:
             raise InputError("the switches' own phases would be trimmed out. Give --thru or --cal.")
         plan = make_plan("paths", live, design, {"cal": options["cal"]})
         again = parse_names(options["ports"], design, "--ports")
-        taken = stack.enter_context(closing(rounds(plan, attendance, Path(correction) if correction else None, again)))
+        taken = stack.enter_context(closing(rounds(plan, caller, Path(correction) if correction else None, again)))
         for number, paths in enumerate(taken, 1):
             if number == 1 and correction:
                 add_run(data, Path(correction))

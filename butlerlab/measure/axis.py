@@ -187,7 +187,8 @@ class Axis:
                     self._driver.connect()
                 return self.halt()
             except KeyboardInterrupt:
-                failures += not self.may_be_moving
+                if not self.may_be_moving:
+                    failures += 1
             except Exception as error:  # a lab's own driver may raise anything
                 if isinstance(error, InstrumentError) and not isinstance(error, TransientError):
                     return None

@@ -67,7 +67,8 @@ def require_serving(run: RunReader, rig: Rig, identities: Mapping[str, str]) -> 
         "was taken with other instruments": not run.manifest.instruments.items() <= identities.items(),
         "was taken with another correction on the VNA": run.is_vna_corrected != (state.correction != "off"),
     }
-    for reason in (reason for reason, holds in reasons.items() if holds):
-        raise InputError(f"{run.folder} {reason}. Run `butlerlab measure cal` on this bench, or resume it.")
+    for reason, holds in reasons.items():
+        if holds:
+            raise InputError(f"{run.folder} {reason}. Run `butlerlab measure cal` on this bench, or resume it.")
     if warning := age_warning(run.folder.name, run.manifest.started, now(), plan.bench.guards.max_calibration_hours):
         log.warning("%s", warning)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import IO, Any
@@ -100,10 +100,11 @@ def _reason(instruments: Instruments, name: str, error: InstrumentError) -> str:
 def _identify(bench: Bench, instruments: Instruments, name: str) -> Check:
     details: list[str] = []
     of_axis = partial(_axis, name)
+    examiners: dict[str, Callable[..., tuple[bool, str]]] = {"vna": _vna, "switch": _switch}
+    examiners |= {"turntable": of_axis, "elevation": of_axis}
     try:
         instruments.connect(name)
-        examine = {"vna": _vna, "switch": _switch, "turntable": of_axis, "elevation": of_axis}.get(name)
-        ok, remedy = examine(bench, instruments, details) if examine else (True, "")
+        ok, remedy = examiners[name](bench, instruments, details) if name in examiners else (True, "")
     except InstrumentError as error:
         ok, remedy = False, _reason(instruments, name, error)
     return Check(name, ok, instruments.identities().get(name), tuple(details), remedy)

@@ -82,9 +82,9 @@ class _Rehearsal:
         self.take(setup[:beams])
         if len(angles) < 5:
             return self.take(setup[beams:])
-        round_s = self._sweep_s + max(self._switch_s * (beams > 1), _FETCH_S + _MOVE_S / 2)
+        round_s = self._sweep_s + max((self._switch_s if beams > 1 else 0.0), _FETCH_S + _MOVE_S / 2)
         pace = Pace.of(self._plan.step_deg, round_s, beams, table.speed_deg_s, table.acceleration_deg_s2)
-        self.time_s += 5 * round_s * (setup is self._plan.setups[0])
+        self.time_s += 5 * round_s if setup is self._plan.setups[0] else 0.0
         run_up_deg = table.sign * pace.run_up_deg
         self.move(angles[1] - run_up_deg, approach=False)
         for first, *_ in revolutions(setup):

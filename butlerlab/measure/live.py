@@ -11,18 +11,16 @@ from butlerlab.measure.choosing import is_chosen
 from butlerlab.measure.instruments import opened
 from butlerlab.measure.operator import Prompt, wiring_prompt
 from butlerlab.measure.plan import Plan, Wiring
-from butlerlab.measure.runner import Attendance, is_simulated, prepare
+from butlerlab.measure.runner import Caller, is_simulated, prepare
 from butlerlab.measure.signals import stop_on_signals
 from butlerlab.model.data import Connection, PathSet, Sweep
 from butlerlab.model.errors import InputError
 from butlerlab_drivers import InstrumentError
 
 
-def rounds(
-    plan: Plan, attendance: Attendance, correction: Path | None, again: Sequence[str]
-) -> Generator[PathSet, None, None]:
+def rounds(plan: Plan, caller: Caller, correction: Path | None, again: Sequence[str]) -> Generator[PathSet, None, None]:
     """The first round takes every path, and later ones those named `again`. By hand, each waits for the operator."""
-    with stop_on_signals(), opened(plan.bench, attendance.drivers, attendance.wire_log) as instruments:
+    with stop_on_signals(), opened(plan.bench, caller.drivers, caller.wire_log) as instruments:
         rig, _ = prepare(plan, instruments, correction)
         plan, simulated = rig.plan, is_simulated(rig.plan, instruments)
         repeated = [step for step in plan.steps if is_chosen(step.ports, again, plan.design)]
@@ -32,10 +30,10 @@ def rounds(
         wiring: Wiring = ()
         for steps in itertools.chain([plan.steps], itertools.repeat(repeated)):
             if latest and plan.bench.switch is None:
-                attendance.operator(Prompt("Adjust the cable."))
+                caller.operator(Prompt("Adjust the cable."))
             for step in steps:
                 if step.wiring != wiring:
-                    attendance.operator(wiring_prompt(plan, step.wiring, wiring))
+                    caller.operator(wiring_prompt(plan, step.wiring, wiring))
                 wiring, s = step.wiring, rig.sweep(step).s
                 if not latest and guards.unconnected(plan, step, rig.frequency_hz, s):
                     raise InstrumentError(f"{step.key} is at the noise floor. Check the cables.")

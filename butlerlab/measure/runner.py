@@ -40,8 +40,8 @@ _SCALE_OPTIONS = ("steps_per_deg", "axis", "motor", "slot", "device", "channels"
 
 
 @dataclass(frozen=True)
-class Attendance:
-    """Who and what helps with a run, beyond the bench file."""
+class Caller:
+    """What the script or the command brings to a run, beyond the bench file."""
 
     operator: Operator
     on_progress: Callable[[Progress], None]
@@ -78,25 +78,23 @@ def is_simulated(plan: Plan, instruments: Instruments) -> bool:
 
 
 def start(
-    plan: Plan, folder: Path, attendance: Attendance, serial: str | None, thru: Path | None, origin: Mapping[str, Any]
+    plan: Plan, folder: Path, caller: Caller, serial: str | None, thru: Path | None, origin: Mapping[str, Any]
 ) -> None:
     """`thru` is a thru or a calibration. `origin`, for the manifest, says where the bench came from."""
     require_empty(folder)
     with stop_on_signals(), contextlib.ExitStack() as stack:
-        instruments = stack.enter_context(opened(plan.bench, attendance.drivers, attendance.wire_log))
+        instruments = stack.enter_context(opened(plan.bench, caller.drivers, caller.wire_log))
         rig, warnings = prepare(plan, instruments, thru)
         of_calibration = calibrating.manifest_entries(rig, folder) if plan.kind == "cal" else {}
         manifest = _manifest(rig, instruments, serial, **origin, **of_calibration)
         writer = stack.enter_context(contextlib.closing(RunWriter(folder)))
         writer.create(manifest, thru)
-        session = Session(rig, writer, attendance.operator, attendance.on_progress, manifest.simulated)
+        session = Session(rig, writer, caller.operator, caller.on_progress, manifest.simulated)
         instruments.attend(session.ask)
-        _carry_out(session, attendance, warnings, resuming=False)
+        _carry_out(session, caller, warnings, resuming=False)
 
 
-def resume(
-    writer: RunWriter, bench: Bench, attendance: Attendance, accept_change: bool, redo: Sequence[str] = ()
-) -> None:
+def resume(writer: RunWriter, bench: Bench, caller: Caller, accept_change: bool, redo: Sequence[str] = ()) -> None:
     """The caller holds the run's lock, so no instrument of a live run is ever touched."""
     run = RunReader(writer.folder, writer.journal)
     writer.adopt_thru()
@@ -105,7 +103,7 @@ def resume(
     if redo and (plan.kind != "paths" or not again):
         raise InputError("--redo takes paths that this run has, like P2_Ant3. For a beam, measure with --ports.")
     changes = _bench_changes(run.bench, plan)
-    with stop_on_signals(), opened(bench, attendance.drivers, attendance.wire_log) as instruments:
+    with stop_on_signals(), opened(bench, caller.drivers, caller.wire_log) as instruments:
         if not changes:
             for name in instruments.names(plan.axes):
                 instruments.connect(name)
@@ -124,10 +122,10 @@ def resume(
             raise InputError(
                 f"cannot resume, because these have changed: {'; '.join(changes)}. Put them back, or start a new run."
             )
-        session = Session(rig, writer, attendance.operator, attendance.on_progress, run.manifest.simulated)
+        session = Session(rig, writer, caller.operator, caller.on_progress, run.manifest.simulated)
         session.accept_change, session.redo = accept_change, again
         instruments.attend(session.ask)
-        _carry_out(session, attendance, [], resuming=True)
+        _carry_out(session, caller, [], resuming=True)
 
 
 def _bench_changes(before: Bench, plan: Plan) -> list[str]:
@@ -157,8 +155,9 @@ def _check_thru(thru: RunReader, rig: Rig, instruments: Instruments) -> None:
         "was taken with another correction": (thru.manifest.sweep.correction == "off")
         != (rig.state.correction == "off"),
     }
-    for problem in (problem for problem, present in problems.items() if present):
-        raise InputError(f"{thru.folder} {problem}. Run `butlerlab measure thru` on this bench.")
+    for problem, is_present in problems.items():
+        if is_present:
+            raise InputError(f"{thru.folder} {problem}. Run `butlerlab measure thru` on this bench.")
 
 
 def _manifest(rig: Rig, instruments: Instruments, serial: str | None, **more: Any) -> Manifest:
@@ -187,14 +186,14 @@ def _manifest(rig: Rig, instruments: Instruments, serial: str | None, **more: An
     )
 
 
-def _carry_out(session: Session, attendance: Attendance, warnings: list[tuple[str, str]], *, resuming: bool) -> None:
+def _carry_out(session: Session, caller: Caller, warnings: list[tuple[str, str]], *, resuming: bool) -> None:
     plan, writer, turning = session.plan, session.writer, session.plan.turns
     begun = False
     try:
         for warning in warnings:
             session.warn(*warning)
         zeroed = turning and zeroing.find_zeros(session, resuming=resuming)
-        writer.log(Started(software=__version__, operator=attendance.operator_name, note=attendance.note))
+        writer.log(Started(software=__version__, operator=caller.operator_name, note=caller.note))
         begun = True
         stepper = Stepper(session)
         if resuming:

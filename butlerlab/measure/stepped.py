@@ -44,7 +44,8 @@ class Stepper:
                     break
             if answer == "skip":
                 return False
-            session.done += step.key not in session.journal.sweeps or step.key in session.redo
+            if step.key not in session.journal.sweeps or step.key in session.redo:
+                session.done += 1
             record = session.store("sweep", step, reading)
             if doubt:
                 session.warn("suspect-sweep", f"{doubt} It was kept.", record)

@@ -15,6 +15,7 @@ from butlerlab.model.errors import InputError
 from butlerlab.model.settings import Frequency, NotNegative, Positive, Settings
 from butlerlab.model.units import LIGHT_M_S, Complexes, Flags, Floats, Spacing, from_polar, wrap_deg
 
+_TYPED_DEG = 0.1
 Label = Annotated[str, Field(pattern=r"^[A-Za-z0-9]{1,16}$")]
 Labels = Annotated[tuple[Label, ...], Field(min_length=1, max_length=32)]
 
@@ -230,7 +231,7 @@ class Design(Settings):
 def _same_beams(first_deg: Floats, second_deg: Floats) -> Flags:
     """Whether rows of phases differ by no more than a constant, and the rounding of a typed table."""
     difference = first_deg - second_deg
-    return np.asarray((np.abs(wrap_deg(difference - difference[..., :1])) <= 0.1).all(axis=-1))
+    return np.asarray((np.abs(wrap_deg(difference - difference[..., :1])) <= _TYPED_DEG).all(axis=-1))
 
 
 def shipped_design(name: str) -> Design:

@@ -116,8 +116,10 @@ def _scan_of(result: Analysis, port: str | None) -> tuple[CorrectedScan, str]:
     found = [
         (scan, label) for scan in result._detail.scans.values() for label in scan.patterns if port in (None, label)
     ]
-    require(found and min(found[0][0].patterns[found[0][1]].field.shape) > 1, "such pattern over frequency")
-    return found[0]
+    require(found, "such pattern over frequency")
+    scan, label = found[0]
+    require(min(scan.patterns[label].field.shape) > 1, "such pattern over frequency")
+    return scan, label
 
 
 def _image(ax: Any, azimuth_deg: Floats, y: Floats, level_db: Floats, depth_db: float) -> None:
@@ -164,7 +166,8 @@ def plot_delay(result: Analysis, ax: Axes | None = None, *, port: str | None = N
     level_db, delays_ns = np.roll(level_db, early, axis=1), delays_ns - delays_ns[early]
     gate_ns = np.array([scan.gate.start_s, scan.gate.stop_s] if scan.gate else []) * 1e9
     range_ns = len(delays_ns) * (delays_ns[1] - delays_ns[0])
-    gate_ns -= range_ns * bool(len(gate_ns) and gate_ns.mean() > delays_ns[-1])
+    if len(gate_ns) and gate_ns.mean() > delays_ns[-1]:
+        gate_ns -= range_ns
     busy = np.concatenate([delays_ns[level_db.max(axis=0) > level_db.max() - 35], gate_ns])
     shown = (delays_ns >= busy.min() - 0.04 * range_ns) & (delays_ns <= busy.max() + 0.04 * range_ns)
     drawn = axes(ax)

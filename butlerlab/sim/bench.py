@@ -63,7 +63,7 @@ SWITCHES: dict[str, tuple[type[switches.MiniCircuits | switches.RelayFrame], str
 }
 
 
-class _Hands(Device):
+class _Operator(Device):
     """Does to the simulated bench what the operator has confirmed."""
 
     def handle(self, message: bytes) -> bytes:
@@ -81,7 +81,7 @@ class _Hands(Device):
         return b"done\n"
 
 
-def move_hands(
+def tell_simulator(
     address: str,
     wiring: Mapping[str, str] | None,
     zero_table: bool,
@@ -111,7 +111,7 @@ class SimulatedBench:
     def __init__(self, design: Design, base: Bench, matrix: Sweep | None = None) -> None:
         simulation = base.simulation or Simulation()
         self.world = World(design, simulation, matrix)
-        devices = {"vna": _chosen(VNAS, "vna", simulation.vna)(self.world), "hands": _Hands(self.world)}
+        devices = {"vna": _chosen(VNAS, "vna", simulation.vna)(self.world), "operator": _Operator(self.world)}
         second = simulation.elevation or "none"
         if second == "shared" and simulation.turntable in ("none", "hand"):
             second = simulation.turntable
@@ -136,7 +136,7 @@ class SimulatedBench:
         values["uncertainty"]["pad_db"] = base.uncertainty.pad_db or simulation.pad_db
         if simulation.realism == "ideal":
             values["uncertainty"] = dict.fromkeys(_LEVELS, _PERFECT_DB) | values["uncertainty"]
-        values["simulation"] = simulation.to_dict() | {"hands": f"127.0.0.1:{self.servers['hands'].port}"}
+        values["simulation"] = simulation.to_dict() | {"hands": f"127.0.0.1:{self.servers['operator'].port}"}
         if "turntable" in self.servers:
             values["turntable"] = self._axis(simulation.turntable, "turntable") | {"way_back": self._way_back()}
         elif simulation.turntable == "hand":

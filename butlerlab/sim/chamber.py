@@ -44,7 +44,7 @@ class Chamber:
         self._simulation, self._frequency_hz = simulation, frequency_hz
         self._is_real = simulation.chamber == "real"
         rng = np.random.default_rng([simulation.seed, 7])
-        drawn_mm = rng.normal(0, _MOUNT_MM, 2) * self._is_real
+        drawn_mm = rng.normal(0, _MOUNT_MM if self._is_real else 0, 2)
         self.offset_m = np.array(drawn_mm if simulation.axis_offset_mm is None else simulation.axis_offset_mm) / 1000
         self._positions_m = positions_m + self.offset_m
         self._heights_m = np.array([simulation.height_mm.get(name, 0.0) for name in names] or 0.0) / 1000
@@ -54,7 +54,7 @@ class Chamber:
         self._ray_rad = np.radians([ray.azimuth_deg for ray in rays])
         self._rays = self._late([ray.delay_ns * 1e-9 for ray in rays]) * from_polar([ray.level_db for ray in rays])
         floor = self._late(rng.uniform(-10e-9, 190e-9, _FLOOR_RAYS)) @ _random(rng, _FLOOR_RAYS) / np.sqrt(_FLOOR_RAYS)
-        self._floor = floor * from_polar(simulation.floor_db) * self._is_real
+        self._floor = floor * from_polar(simulation.floor_db) if self._is_real else np.zeros_like(floor)
 
     def _late(self, delays_s: Floats | list[float]) -> Complexes:
         return np.asarray(np.exp(-2j * np.pi * np.outer(self._frequency_hz, delays_s)))
@@ -63,7 +63,9 @@ class Chamber:
         """(frequency, harmonic from -1 to 1). It falls by some 14 dB in 2 ns, and by only 6 dB more in the next 4."""
         level_db = np.interp(_RING_S, [0, 2e-9, 6e-9, 7e-9], [-12, -22, -28, -36]) + rng.uniform(-6, 0)
         taps = from_polar(level_db)[:, None] * _random(rng, len(_RING_S), 3) * [0.3, 1, 0.3]
-        return np.asarray(np.array([0, 1, 0]) + self._late(_RING_S) @ taps * self._is_real)
+        if not self._is_real:
+            taps[:] = 0
+        return np.asarray(np.array([0, 1, 0]) + self._late(_RING_S) @ taps)
 
     def _draw_room(self, rng: np.random.Generator) -> list[Echo]:
         """Three echoes, of which the first may come before the antenna has rung out; and a tail of weak ones."""
@@ -86,7 +88,7 @@ class Chamber:
 
     def far_field(self, radiated: Complexes, azimuth_rad: Floats, *, is_centred: bool = False) -> Complexes:
         """(frequency, direction), from the elements' waves, which are shaped (frequency, antenna)."""
-        x, y = (self._positions_m - self.offset_m * is_centred).T
+        x, y = (self._positions_m - self.offset_m if is_centred else self._positions_m).T
         nearer_m = np.cos(azimuth_rad)[..., None] * x + np.sin(azimuth_rad)[..., None] * y
         steering = np.exp(2j * np.pi / LIGHT_M_S * self._frequency_hz[:, None, None] * nearer_m)
         return np.asarray(np.einsum("fda,fa->fd", steering, radiated) * self._antenna(azimuth_rad))
@@ -100,7 +102,7 @@ class Chamber:
         )
         along = outwards * np.cos(elevation_rad) + z * np.sin(elevation_rad)
         upwards = z * np.cos(elevation_rad) - outwards * np.sin(elevation_rad)
-        roll_rad = np.pi / 2 * is_turned + _PROBE_ROLL_RAD * self._is_real
+        roll_rad = (np.pi / 2 if is_turned else 0.0) + (_PROBE_ROLL_RAD if self._is_real else 0.0)
         size = np.cos(np.pi / 2 * along) / np.maximum(1 - along**2, 1e-12)
         return np.asarray(size * (upwards * np.cos(roll_rad) - sideways * np.sin(roll_rad)))
 

@@ -197,7 +197,8 @@ class World:
                 )
                 labels, radiation = self.design.ports, elements @ waves
                 s = s[:, :count, :count] + s[:, :count, count:] @ reflection @ waves
-        loads = np.stack([self._fixtures.load(label) * (label not in ends) for label in labels], axis=1)
+        loads = np.stack([self._fixtures.load(label) for label in labels], axis=1)
+        loads[:, [label in ends for label in labels]] = 0
         places = np.array([[label == end for end in ends] for label in labels], dtype=complex)
         arriving = np.linalg.solve(
             np.eye(len(labels)) - loads[:, :, None] * s, np.broadcast_to(places, (len(s), *places.shape))
@@ -221,7 +222,7 @@ class World:
         """(frequency, antenna, output of the matrix). The element patterns are measured without them."""
         planted, names = self.simulation, self.design.antennas
         length_m = np.array([planted.jumper_mm.get(name, 0.0) for name in names]) / 1000
-        length_m += _JUMPER_M * (planted.chamber == "real")
+        length_m += _JUMPER_M if planted.chamber == "real" else 0.0
         lag_deg = 360 * np.outer(self._grid, length_m) / (_JUMPER_VELOCITY * LIGHT_M_S)
         passed = from_polar([-planted.jumper_db.get(name, 0.0) for name in names], -lag_deg)
         crossing = np.eye(len(names))

@@ -9,6 +9,8 @@ import numpy as np
 
 from butlerlab.model.units import Flags, Floats, azimuth_deg
 
+_FLAT_DB = 0.01
+"""A cut that varies less is a circle, and has no direction."""
 Sector = tuple[float, float] | None
 HALF_POWER_DB = 10 * math.log10(2)
 FLOOR_DB = 100.0
@@ -64,7 +66,7 @@ class Cut:
         result = dict.fromkeys(METRICS, math.nan)
         if min(len(distance) for distance, _ in sides) < 2:
             return result  # the highest sample is at an end, so the peak may lie beyond it
-        if np.ptp(self.level_db) < 0.01:
+        if np.ptp(self.level_db) < _FLAT_DB:
             return result | {"peak_db": float(self.level_db[top]), "front_to_back_db": 0.0}
         offset_deg, peak_db = _refine(sides)
         peak_deg = self.angle_deg[top] + offset_deg
@@ -88,14 +90,15 @@ class Cut:
 
 def _refine(sides: list[tuple[Floats, Floats]]) -> tuple[float, float]:
     """The top of a quartic through the samples within 1 dB, or of a parabola through the highest three."""
-    top_db = sides[0][1][0]
+    (left_deg, left_db), (right_deg, right_db) = sides
+    top_db = left_db[0]
     counts = [int(np.argmax(np.append(level, -np.inf) < top_db - 1)) for _, level in sides]
     many = sum(counts) > 9 and min(counts) > 2
     if sum(counts) > 40:  # dense samples that bend one way throughout have no noise to average
-        many = not all(np.all(np.diff(side[1][:count], 2) < 0) for side, count in zip(sides, counts, strict=True))
+        many = not all(np.all(np.diff(own[:count], 2) < 0) for (_, own), count in zip(sides, counts, strict=True))
     left, right = counts if many else (2, 2)
-    x = np.concatenate([-sides[0][0][left - 1 : 0 : -1], sides[1][0][:right]])
-    y = np.concatenate([sides[0][1][left - 1 : 0 : -1], sides[1][1][:right]])
+    x = np.concatenate([-left_deg[left - 1 : 0 : -1], right_deg[:right]])
+    y = np.concatenate([left_db[left - 1 : 0 : -1], right_db[:right]])
     if np.ptp(x) > 200 or (not many and top_db - y.min() > 20):
         return 0.0, float(top_db)
     scale = np.abs(x).max()

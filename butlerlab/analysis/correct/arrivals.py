@@ -12,6 +12,8 @@ from butlerlab.analysis.correct.noise import is_even
 from butlerlab.model.data import Pattern
 from butlerlab.model.units import Complexes, Floats
 
+_CHANGES_IN_LEVEL, _CHANGES_AT_ALL = 0.03, 0.1
+"""The shares by which an arrival must change with angle to be the antenna's. Drift turns the phase of leakage too."""
 _BETA = 6.0
 LOBE = 2.2
 """Half the width of one arrival under that window, in units of 1/span."""
@@ -100,8 +102,8 @@ class Arrivals:
     def direct(self) -> int:
         """The earliest strong arrival that changes with angle. Leakage does not change, and echoes come later."""
         peaks = self.peaks()
-        moving = peaks[self.in_magnitude[peaks] > 0.03]
-        moving = moving if len(moving) else peaks[self.in_all[peaks] > 0.1]
+        moving = peaks[self.in_magnitude[peaks] > _CHANGES_IN_LEVEL]
+        moving = moving if len(moving) else peaks[self.in_all[peaks] > _CHANGES_AT_ALL]
         if not len(moving):
             raise Declined("no arrival stands above the noise and changes with angle, so none is the antenna's")
         strongest = moving[self.power[moving].argmax()]
@@ -123,7 +125,7 @@ class Arrivals:
         steps = np.arange(round(longest_s / self.delays_s[1]) + 1)
         bins = (direct + sense * steps) % len(self.power)
         power = self.power[bins]
-        is_foreign = (self.likeness(direct)[bins] < _ALIKE) & (power > _BOUNCE * power[0] * (sense > 0))
+        is_foreign = (self.likeness(direct)[bins] < _ALIKE) & (power > (_BOUNCE * power[0] if sense > 0 else 0.0))
         end = len(power) - 1
         for place in np.flatnonzero(is_foreign):
             dip = place

@@ -112,7 +112,7 @@ def _uncalibrated(paths: PathSet, design: Design, stated: UncertaintySettings) -
     idle = _level(stated, "load_db", terminations)
     is_direct = paths.is_vna_corrected or (paths.is_vna_corrected is None and saw_reflections and not paths.thru)
     if is_direct and not paths.switched and stated.lead_db is None:
-        lead = Level(math.hypot(residual.size, PAD_REFLECTION * bool(stated.pad_db)), residual.basis)
+        lead = Level(math.hypot(residual.size, PAD_REFLECTION if stated.pad_db else 0.0), residual.basis)
     else:
         lead = _level(stated, "lead_db")
     has_thru = bool(paths.thru) or not (is_direct or saw_reflections)

@@ -360,7 +360,9 @@ def _backs(allowed: Tolerances, reading: Reading, side: int) -> BackEvidence:
     sites, back = allowed.sites, reading.backs[side]
     # Isolation can be explained only by way of the paths, and a break sends back anything.
     usable = np.eye(len(back)) if np.isnan(reading.paths).any() else np.triu(np.ones(back.shape))
-    rows, columns = np.nonzero(usable * ~np.isnan(back) * (not reading.dead.any()))
+    if reading.dead.any():
+        usable[:] = 0
+    rows, columns = np.nonzero(np.where(np.isnan(back), 0, usable))
     if not len(rows):
         return BackEvidence.of("reflection", back[rows, columns], np.zeros((len(sites), 0)), np.zeros((0, 0)), 0)
     patterns = _echoes(allowed, reading, side)[:, rows, columns]

@@ -13,6 +13,8 @@ from butlerlab.model.data import Connection, Finding, Matrix
 from butlerlab.model.design import Design
 from butlerlab.model.units import UNKNOWN, db, format_frequency, max_known
 
+_EVEN = 0.05
+"""Neighbouring steps differ by less than this share, except where the segments of a sweep meet."""
 _LEAST = 0.1
 """In nepers and radians: about 0.9 dB, or 6°."""
 _OVER_ROUGHNESS = 12.0
@@ -51,7 +53,7 @@ def find_jumps(design: Design, matrix: Matrix, low_hz: float, high_hz: float) ->
     level = np.abs(paths) / np.fmax(max_known(np.abs(paths), (1, 2)), 1e-20)[:, None, None]
     is_strong = np.minimum(level[1:-2], level[2:-1]) > _STRONG
     gaps = np.diff(frequency_hz)
-    is_even = np.abs(np.log(gaps[1:] / gaps[:-1])) < 0.05  # the segments of a sweep meet with unequal steps
+    is_even = np.abs(np.log(gaps[1:] / gaps[:-1])) < _EVEN
     is_judged = is_even[:-1] & is_even[1:] & (frequency_hz[2:-1] >= low_hz) & (frequency_hz[1:-2] <= high_hz)
     return [
         Jump(design.ports[p], design.antennas[a], frequency_hz[k + 1], frequency_hz[k + 2], changes[k, p, a])

@@ -11,6 +11,8 @@ import numpy as np
 from butlerlab.model.data import Matrix
 from butlerlab.model.units import UNKNOWN, Complexes, Flags, Floats, db, interpolate, max_known, mean_known, rms
 
+_FINE_STEP = 0.02
+"""Of the centre frequency. Over coarser steps, a phase may turn unseen."""
 REACH = 0.2
 """The diagnosis looks this far to either side, as a share of the frequency. Beyond it no printed part works."""
 _MOST_POINTS = 401
@@ -169,7 +171,7 @@ def read(terms: Terms, frequency_hz: float, ideal_db: Floats) -> Reading:
     gain = _curve(x, gain_db[window] - mean_known(gain_db[window], (1, 2))[:, None, None])
     level_db = _curve(x, mean_known(gain_db[window], (1, 2))[:, None]).value
 
-    is_fine = len(x) > 1 and np.diff(x).max() < 0.02 and np.abs(common).max() < math.pi / 2
+    is_fine = len(x) > 1 and np.diff(x).max() < _FINE_STEP and np.abs(common).max() < math.pi / 2
     worst_back = max_known(np.abs(np.concatenate([back.reshape(len(back), -1) for back in terms.backs], axis=1)), 1)
     return Reading(
         frequency_hz,

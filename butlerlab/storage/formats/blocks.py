@@ -6,7 +6,7 @@ import re
 from collections import defaultdict
 
 from butlerlab.model.errors import InputError
-from butlerlab.storage.tables.grid import Grid, is_numeric, rows_of, separator_of
+from butlerlab.storage.tables.grid import Grid, Row, is_numeric, rows_of, separator_of
 
 _HEADING = re.compile(r'^[ \t]*(#?)[ \t]*"?freq.*$', re.IGNORECASE | re.MULTILINE)
 _PARAMETERS = re.compile(r"^#Parameters = \{(.*)\}", re.MULTILINE)
@@ -29,8 +29,8 @@ def read_blocks(name: str, content: str) -> Grid | None:
         text = heading[0].strip().lstrip("#") + content[heading.end() : end]
         first_line = content.count("\n", 0, heading.start()) + 1
         (_, names), *body = rows_of(text, first_line, separator_of(text.split("\n", 40)[:40]))
-        names, body = _trimmed(names), [(line, _trimmed(cells)) for line, cells in body if len(_trimmed(cells)) > 1]
-        body = [(line, cells) for line, cells in body if not cells[0].upper().startswith("BEGIN")]
+        names, body = _trimmed(names), [Row(line, _trimmed(cells)) for line, cells in body if len(_trimmed(cells)) > 1]
+        body = [row for row in body if not row.cells[0].upper().startswith("BEGIN")]
         if not body:
             return None
         if header and names[0].lower() != header[0].lower():
@@ -42,8 +42,10 @@ def read_blocks(name: str, content: str) -> Grid | None:
                 raise InputError(f"{name}, line {line}: this is no row of {len(names)} numbers. Export the file again.")
             rows[cells[0]] = dict(enumerate(cells[1:], start)) | rows[cells[0]]
             lines.setdefault(cells[0], line)
-    wide = [(lines[key], [key, *(own.get(index, "") for index in range(1, len(header)))]) for key, own in rows.items()]
-    return Grid(name, [(1, header), *wide])
+    wide = [
+        Row(lines[key], [key, *(own.get(index, "") for index in range(1, len(header)))]) for key, own in rows.items()
+    ]
+    return Grid(name, [Row(1, header), *wide])
 
 
 def _trimmed(cells: list[str]) -> list[str]:

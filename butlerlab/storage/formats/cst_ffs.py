@@ -19,7 +19,7 @@ def read(text: Text) -> Patterns:
     parts: list[tuple[str, Samples]] = []
     stated = 0
     for row in [row for row, (_, line) in enumerate(text.rows) if line.startswith("//")]:
-        heading = text.rows[row][1].lower().strip("/> :")
+        heading = text.line(row).lower().strip("/> :")
         if heading.startswith("radiated"):
             powers = [value for own in range(text.numeric_rows(row + 1)) for value in text.numbers(row + 1 + own)]
         elif heading in _USUAL_AXES and not np.allclose(text.numbers(row + 1, 3), _USUAL_AXES[heading], atol=1e-6):

@@ -20,7 +20,7 @@ def read(text: Text) -> Patterns:
     keys: dict[str, str] = {}
     parts = []
     for row in [row for row, (_, line) in enumerate(text.rows) if line.startswith("#")]:
-        line = text.rows[row][1].lstrip("# \t")
+        line = text.line(row).lstrip("# \t")
         if line.startswith('"'):
             title = " ".join(keys[key] for key in ("configuration name", "request name") if key in keys)
             parts.append((title, _block(text, row, keys)))
@@ -31,7 +31,7 @@ def read(text: Text) -> Patterns:
 
 
 def _block(text: Text, row: int, keys: dict[str, str]) -> Samples:
-    names = [name.lower() for name in re.findall(r'"([^"]*)"', text.rows[row][1])]
+    names = [name.lower() for name in re.findall(r'"([^"]*)"', text.line(row))]
     if names[:6] != _NEEDED or any(name.startswith("rcs") for name in names):
         raise InputError(f"{text.name} is no antenna's far field in spherical coordinates. Export gain or directivity.")
     try:

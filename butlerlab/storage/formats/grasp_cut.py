@@ -25,7 +25,7 @@ def read(text: Text) -> Patterns:
     row, parts = 0, []
     seen: Counter[tuple[float, float]] = Counter()
     while row < len(text.rows):
-        if not _HEAD.fullmatch(text.rows[row][1]):
+        if not _HEAD.fullmatch(text.line(row)):
             row += 1  # the line of text, which may be empty
         first_deg, step_deg, count, fixed_deg, components, kind, columns = text.numbers(row, 7)
         if abs(components) not in _COMPONENTS:

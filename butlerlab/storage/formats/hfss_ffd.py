@@ -18,10 +18,11 @@ SIGNATURE = re.compile(rf"\A\s*{_AXIS}{_AXIS}(Frequencies\b|([-+\d.eE]+[ \t]+){{
 def read(text: Text) -> Patterns:
     (*theta_ends, thetas), (*phi_ends, phis) = text.numbers(0, 3), text.numbers(1, 3)
     count, row, parts = int(thetas * phis), 2, []
-    row += text.rows[row][1].lower().startswith("frequencies")
+    if text.line(row).lower().startswith("frequencies"):
+        row += 1
     while row < len(text.rows):
         frequency_hz = math.nan
-        if match := re.fullmatch(r"frequency\s+(\d+\.?\d*(e[-+]?\d+)?)", text.rows[row][1], re.IGNORECASE):
+        if match := re.fullmatch(r"frequency\s+(\d+\.?\d*(e[-+]?\d+)?)", text.line(row), re.IGNORECASE):
             frequency_hz, row = float(match[1]), row + 1
         e_theta, e_phi = complexes(text.table(row, count, 4) * volts_to_gain(1.0), (0, 2))
         theta_deg = np.repeat(np.linspace(theta_ends[0], theta_ends[1], int(thetas)), int(phis))

@@ -16,6 +16,7 @@ from butlerlab.model.units import Complexes, Floats, from_polar
 from butlerlab.storage.samples import Patterns, Samples, gather
 
 _FREE_SPACE_OHM = 376.730313
+_NUMERIC = re.compile(r"(?!--)[-+.0-9]")
 _BARE_EXPONENT = re.compile(r"(?<=\d)([-+]\d{3})$")
 """Fortran leaves out the E of an exponent with three digits."""
 
@@ -29,20 +30,24 @@ class Text:
     rows: list[tuple[int, str]]
     notes: list[Finding] = field(default_factory=list)
 
+    def line(self, row: int) -> str:
+        _, line = self.rows[row]
+        return line
+
     def error(self, row: int, problem: str) -> InputError:
-        line = self.rows[min(row, len(self.rows) - 1)][0]
+        line, _ = self.rows[min(row, len(self.rows) - 1)]
         return InputError(f"{self.name}, line {line}: {problem}. Export the file again.")
 
     def numbers(self, row: int, count: int | None = None) -> list[float]:
         if row >= len(self.rows):
             raise self.error(row, "the file ends too early")
         try:
-            words = self.rows[row][1].replace(",", ".").split()
+            words = self.line(row).replace(",", ".").split()
             values = [float(_BARE_EXPONENT.sub(r"E\1", word)) for word in words]
         except ValueError:
             values = [math.nan]
         if not all(abs(value) < 1e30 for value in values) or count not in (None, len(values)):
-            raise self.error(row, f"{count or 'only'} numbers were expected, not {self.rows[row][1][:40]!r}")
+            raise self.error(row, f"{count or 'only'} numbers were expected, not {self.line(row)[:40]!r}")
         return values
 
     def table(self, first: int, count: int, columns: int) -> Floats:
@@ -60,7 +65,7 @@ class Text:
     def numeric_rows(self, first: int) -> int:
         """How many rows from this one on start with a number."""
         last = first
-        while last < len(self.rows) and self.rows[last][1][0] in "+-.0123456789" and self.rows[last][1][:2] != "--":
+        while last < len(self.rows) and _NUMERIC.match(self.line(last)):
             last += 1
         return last - first
 

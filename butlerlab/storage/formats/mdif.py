@@ -42,7 +42,7 @@ def read(text: Text) -> Content:
 def _block(text: Text, start: int, end: int, variables: dict[str, str]) -> Member:
     options, names, numbers = list[str](), list[str](), list[float]()
     for row in range(start + 1, end):
-        line = text.rows[row][1]
+        line = text.line(row)
         if line.startswith("#"):
             options += re.findall(r"[\w.]+", line.lower())
         elif line[0] in "+-.0123456789":
@@ -55,7 +55,8 @@ def _block(text: Text, start: int, end: int, variables: dict[str, str]) -> Membe
     table = np.array(numbers).reshape(-1, starts[-1])
     form = next((word for word in options if word in ("ri", "ma", "db")), "ri")
     terms = {}
-    for name, column in zip(names[:-1] + [names[-1]] * int(np.diff(starts)[-1] == 2), starts, strict=False):
+    is_last_a_pair = np.diff(starts)[-1] == 2
+    for name, column in zip(names if is_last_a_pair else names[:-1], starts, strict=False):
         numbered = re.fullmatch(r"(?i)n(?:(\d)(\d)|(\d+)_(\d+))x", name)
         term = [own for own in numbered.groups() if own] if numbered else parse(0, name).term
         if term and "".join(term).isdecimal() and not {"y", "z", "h", "g"} & {*options}:

@@ -36,7 +36,9 @@ def read(text: Text) -> Patterns:
             table = text.table(row + 1, count, 1 if len(text.numbers(row + 1)) == 1 else 2)
             angle_deg = table[:, 0] if table.shape[1] == 2 else np.arange(count) * 360 / count
             field = from_polar(gain_db - np.abs(table[:, -1]))  # some write the attenuation with a minus sign
-            cut = build_pattern(text.name, angle_deg + 90 * is_vertical, np.full(count, frequency_hz), field, False)
+            if is_vertical:
+                angle_deg = angle_deg + 90
+            cut = build_pattern(text.name, angle_deg, np.full(count, frequency_hz), field, False)
             view = View(Plane("phi", 0.0) if is_vertical else AZIMUTH, "", "gain" if gain else "relative")
             patterns[f"{text.stem} ({view.plane})" if is_vertical else text.stem] = replace(cut, view=view)
     if not patterns:

@@ -43,7 +43,7 @@ def _block(text: Text, row: int, frequency_hz: float) -> Samples:
         raise text.error(row, "the heading of the pattern is incomplete")
     first, rows = row + units + 1, []
     for own in range(first, len(text.rows)):
-        if not _NUMBER.match(line := text.rows[own][1]):
+        if not _NUMBER.match(line := text.line(own)):
             break
         rows.append(_NUMBER.findall(line))
         if len(rows[-1]) != _COLUMNS:

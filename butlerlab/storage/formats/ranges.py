@@ -26,7 +26,7 @@ def _level(text: Text, first: int, level_db: Floats, phase_deg: Floats | float =
 
 def read_by_frequency(text: Text) -> Patterns:
     """An index, the axes A and B, and a level and a phase for each frequency, in GHz or MHz."""
-    heading = BY_FREQUENCY.match(text.rows[0][1])
+    heading = BY_FREQUENCY.match(text.line(0))
     if heading is None:
         raise text.error(0, "the heading is not on one line")
     stated = np.array(heading[1].replace(",", ".").split(), dtype=float)

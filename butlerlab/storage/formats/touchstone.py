@@ -8,6 +8,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import skrf
@@ -21,7 +22,6 @@ from butlerlab.storage.text import plain, read_text
 SIMULATED = "SIMULATED data, not a measurement"
 _LISTS = ("Not measured", "No phase", "No gain")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]+")
-_Row = tuple[int, list[str]]
 
 
 def is_touchstone(path: Path) -> bool:
@@ -65,6 +65,11 @@ def parse_own(data: bytes, ports: int, transmission_only: bool) -> Complexes:
     if _LISTS[0].encode() in data[: data.index(b"# Hz")]:  # by a VNA that measures one way
         s[:, ~s.any(axis=0)] = UNKNOWN
     return np.asarray(s.swapaxes(1, 2) if ports == 2 else s)
+
+
+class _Row(NamedTuple):
+    line: int
+    tokens: list[str]
 
 
 @dataclass
@@ -148,30 +153,30 @@ def _port_count(path: Path, parts: _Parts) -> int:
 
 def _rows(path: Path, lines: list[_Row], ports: int, width: int, notes: list[Finding]) -> list[_Row]:
     """Gather the lines of each frequency."""
-    if ports == 1 and len(lines[0][1]) > 3 and len({len(tokens) for _, tokens in lines}) == 1:
+    if ports == 1 and len(lines[0].tokens) > 3 and len({len(tokens) for _, tokens in lines}) == 1:
         notes.append(Finding("extra-columns", f"{path.name} has columns beyond S11. They were left out."))
-        return [(number, tokens[:3]) for number, tokens in lines]
+        return [_Row(number, tokens[:3]) for number, tokens in lines]
     rows: list[_Row] = []
     for index, (number, tokens) in enumerate(lines):
-        if rows and len(rows[-1][1]) < width:
-            rows[-1][1].extend(tokens)
+        if rows and len(rows[-1].tokens) < width:
+            rows[-1].tokens.extend(tokens)
         elif (
             ports == 2
             and rows
             and len(tokens) == 5
-            and _float(tokens[0]) <= _float(rows[-1][1][0])
+            and _float(tokens[0]) <= _float(rows[-1].tokens[0])
             and all(len(later) == 5 for _, later in lines[index:])
         ):
             break  # noise parameters
         else:
-            rows.append((number, list(tokens)))
-        if len(rows[-1][1]) > width or len(rows) > MAX_POINTS:
+            rows.append(_Row(number, list(tokens)))
+        if len(rows[-1].tokens) > width or len(rows) > MAX_POINTS:
             break
     if len(rows) > MAX_POINTS:
         raise InputError(f"{path} has more than {MAX_POINTS} frequencies, which is the limit. Thin it out.")
-    if len(rows[-1][1]) != width:
+    if len(rows[-1].tokens) != width:
         raise InputError(
-            f"{path}, line {rows[-1][0]}: a row of a {ports}-port file needs {width} numbers, and this one is "
+            f"{path}, line {rows[-1].line}: a row of a {ports}-port file needs {width} numbers, and this one is "
             "incomplete or too long. Save the file again, or remove that row."
         )
     return rows
@@ -205,12 +210,12 @@ def _table(path: Path, lines: list[tuple[int, str]], ports: int, width: int, for
     table = None if is_wide else _plain_table(lines, width)
     if table is not None and not _unusable(table, form).any():
         return table
-    rows = _rows(path, [(number, line.split()) for number, line in lines], ports, width, notes)
+    rows = _rows(path, [_Row(number, line.split()) for number, line in lines], ports, width, notes)
     table = np.array([[_float(token, math.inf) for token in tokens] for _, tokens in rows])
-    for row, column in np.argwhere(_unusable(table, form))[:1]:
-        raise InputError(
-            f"{path}, line {rows[row][0]}: {rows[row][1][column][:30]!r} is not a usable number. Correct it."
-        )
+    if len(unusable := np.argwhere(_unusable(table, form))):
+        row, column = unusable[0]
+        line, tokens = rows[row]
+        raise InputError(f"{path}, line {line}: {tokens[column][:30]!r} is not a usable number. Correct it.")
     return table
 
 

@@ -36,6 +36,8 @@ from butlerlab.storage.run.journal import JOURNAL, Journal, checksum
 from butlerlab.storage.run.manifest import MANIFEST, damaged, read_manifest
 from butlerlab.storage.run.records import Drift, Swept, Warned
 
+_QUIET_DB, _QUIET_DEG = 0.1, 1.0
+"""Less drift goes into the intervals without a warning."""
 CHECK = "check_"
 """The keys of a calibration's closing sweeps start with this."""
 _DOUBTING = ("suspect-sweep", "set-up-moved")
@@ -183,7 +185,7 @@ class RunReader:
         if self.journal.moved:
             message = f"{name}: the first point no longer repeated at the end, so some sweeps may be wrong. Resume it."
             notes.append(Finding("set-up-moved", message, "fault", doubts=doubts))
-        elif (drift := self.drift()) and (abs(drift.db) > 0.1 or abs(drift.deg) > 1):
+        elif (drift := self.drift()) and (abs(drift.db) > _QUIET_DB or abs(drift.deg) > _QUIET_DEG):
             message = (
                 f"{name}: the first point, measured again at the end, "
                 f"had drifted by {drift.db:+.2f} dB and {drift.deg:+.1f}°."

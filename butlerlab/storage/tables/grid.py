@@ -9,12 +9,10 @@ import warnings
 import zipfile
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from butlerlab.model.errors import InputError
 from butlerlab.storage.text import MAX_FILE_BYTES, plain, read_bytes, read_text
-
-Row = tuple[int, list[str]]
-"""A line number and its cells."""
 
 NUMBER = re.compile(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?")
 GROUPED = re.compile(r"[-+]?\d{1,3}(?:[.,' ]\d{3})+(?:[.,]\d+)?")
@@ -34,6 +32,11 @@ def bare(cell: str) -> str:
 def is_numeric(cell: str) -> bool:
     """It is meant as a number, though it may turn out to be a ruined one."""
     return len(cell) < 60 and bool(NUMBER.fullmatch(digits := bare(cell)) or GROUPED.fullmatch(digits))
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
 
 
 @dataclass(frozen=True)
@@ -98,11 +101,11 @@ def rows_of(text: str, first_line: int, separator: str) -> list[Row]:
 
 def _cut(lines: list[tuple[int, str]], separator: str) -> list[Row]:
     """In columns that are lined up with spaces, a name may hold single spaces of its own."""
-    rows = [(number, _cells(line, separator)) for number, line in lines]
+    rows = [Row(number, _cells(line, separator)) for number, line in lines]
     for place in range(min(len(rows) - 1, _HEAD_LINES) if separator == " " else 0):
         apart = re.split(r"\s{2,}(?![\[(]|[^\[(]*[\])])|\t", lines[place][1].strip())
-        if len(rows[place][1]) > len(rows[place + 1][1]) == len(apart):
-            rows[place] = rows[place][0], apart
+        if len(rows[place].cells) > len(rows[place + 1].cells) == len(apart):
+            rows[place] = Row(rows[place].line, apart)
     return rows
 
 
@@ -129,13 +132,14 @@ def _read_workbook(path: Path) -> list[Grid]:
             raise ValueError("it is too large")
         with warnings.catch_warnings(action="ignore"):
             for sheet in openpyxl.load_workbook(data, read_only=True, data_only=True).worksheets:
-                rows = [(0, [sheet.title])]
+                rows = [Row(0, [sheet.title])]
                 sheet.reset_dimensions()
                 for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
                     if (cells := cells + len(values) + 1) > _MAX_CELLS:
                         raise ValueError("it has too many cells")
                     row = ["" if value is None else plain(str(value)).strip() for value in values]
-                    rows += [(number, row)] * any(row)
+                    if any(row):
+                        rows.append(Row(number, row))
                 grids.append(Grid(f"{path} (sheet {sheet.title})", rows))
     except Exception as error:  # openpyxl passes on whatever its zip and XML readers raise
         raise InputError(f"{path} cannot be read as a workbook ({error}). Save it again as xlsx or CSV.") from None

@@ -154,11 +154,11 @@ def _complex(cell: str) -> complex | None:
 
 def _heading(grid: Grid, start: int, numbers: int) -> list[str]:
     """The names in the row above the data, joined with a row of units if there is one; or the names in a comment."""
-    header = grid.rows[start - 1][1] if start else []
+    header = grid.rows[start - 1].cells if start else []
     only_units = all(cell.strip("[]() ").lower() in _UNITS for cell in header)
-    if start > 1 and len(grid.rows[start - 2][1]) == len(header) and only_units:
+    if start > 1 and len(grid.rows[start - 2].cells) == len(header) and only_units:
         header = [
-            f"{name} {unit.strip('-')}".strip() for name, unit in zip(grid.rows[start - 2][1], header, strict=True)
+            f"{name} {unit.strip('-')}".strip() for name, unit in zip(grid.rows[start - 2].cells, header, strict=True)
         ]
     if sum(map(bool, header)) >= max(numbers - 1, 2):
         return header
@@ -188,7 +188,7 @@ class _Finder:
         found = [cell for cell in cells if is_numeric(cell)]
         if len(found) < max(self.numbers - 1, 1) or len(cells) <= self.key or _AXIS.match(cells[self.key]):
             return False
-        is_first = cells is self._grid.rows[0][1] and not re.search(r"\d", cells[self.key])
+        is_first = cells is self._grid.rows[0].cells and not re.search(r"\d", cells[self.key])
         are_hertz = all(re.fullmatch(r"\d{7,}.*|.*e\+?0?[6-9]|.*hz", cell.lower()) for cell in found)
         return not (are_hertz or (is_first and (_are_whole(found) or parse(0, cells[self.key]).role in AXES)))
 
@@ -197,16 +197,21 @@ class _Finder:
 
     def body(self, rows: list[Row], is_last: bool) -> list[Row]:
         if is_last:
-            end = next((index for index in range(len(rows), 0, -1) if self.is_kept(rows[index - 1][1])), 0)
-            end += any(is_numeric(cells[0]) for _, cells in rows[end : end + 1])  # a last row that was cut short
+            end = next((index for index in range(len(rows), 0, -1) if self.is_kept(rows[index - 1].cells)), 0)
+            if end < len(rows) and is_numeric(rows[end].cells[0]):
+                end += 1  # a last row that was cut short
             rows = rows[:end]
         if starts := [line for line, cells in rows if cells[0].upper().startswith("BEGIN")]:
             raise InputError(f"{self._grid.name}, line {starts[0]}: a second block begins. Save one channel to a file.")
-        return [row for row in rows if row[1] != self.header and (sum(map(bool, row[1])) > 1 or is_numeric(row[1][0]))]
+        return [
+            row
+            for row in rows
+            if row.cells != self.header and (sum(map(bool, row.cells)) > 1 or is_numeric(row.cells[0]))
+        ]
 
     def tidy(self, rows: list[Row], is_last: bool) -> list[Row]:
         body, width = self.body(rows, is_last), self.width
-        from_text = self._grid.rows[0][0] != 0  # a sheet leaves out the empty cells at the end of a row
+        from_text = self._grid.rows[0].line != 0  # a sheet leaves out the empty cells at the end of a row
         for line, cells in body:
             is_long = any(map(is_numeric, cells[width:]))  # a remark beside a row does no harm
             if is_long or (from_text and len(cells) < min(self.numbers, width)):
@@ -214,7 +219,7 @@ class _Finder:
                     f"{self._grid.name}, line {line}: the row has {len(cells)} cells, and the others {width}. If the "
                     "file was cut short, save it again. If it is of another format, see docs/reanalysis.md."
                 )
-        return [row if len(row[1]) == width else (row[0], (row[1] + [""] * width)[:width]) for row in body]
+        return [row if len(row.cells) == width else Row(row.line, (row.cells + [""] * width)[:width]) for row in body]
 
 
 def find_table(grid: Grid) -> Table | None:
@@ -227,14 +232,15 @@ def find_table(grid: Grid) -> Table | None:
     start = next((i for i, (_, cells) in enumerate(rows) if finder.is_data(cells) and finder.is_kept(cells)), None)
     if start is None:
         return None
-    start -= start > 0 and finder.is_kept(rows[start - 1][1])
+    if start > 0 and finder.is_kept(rows[start - 1].cells):
+        start -= 1
     finder.header = header = _heading(grid, start, finder.numbers)
     body = finder.body(rows[start:], grid.rest is None)
     usual = Counter(len(cells) for _, cells in body).most_common(1)[0][0]
     has_comma = any("," in cell and NUMBER.fullmatch(bare(cell)) for _, cells in body for cell in cells)
     if header and not has_comma and _has_split_decimals(body, len(header)):
         raise InputError(
-            f"{grid.name}, line {body[0][0]}: the rows have more cells than the heading has names. "
+            f"{grid.name}, line {body[0].line}: the rows have more cells than the heading has names. "
             "If commas are both separator and decimal mark, save the file with semicolons."
         )
     finder.width = max(len(header), usual)

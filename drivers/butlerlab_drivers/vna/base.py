@@ -153,8 +153,8 @@ class ScpiVna(ABC):
         assert self._found is not None
         settings = replace(settings, averages=settings.averages or self._found.averages)
         wanted = {name: value for name, value in asdict(settings).items() if value is not None}
-        for name in wanted.keys() - self.settings.keys():
-            raise InstrumentError(f"this VNA's {name} cannot be set from the PC. Leave it out of [sweep].")
+        if unknown := wanted.keys() - self.settings.keys():
+            raise InstrumentError(f"this VNA's {min(unknown)} cannot be set from the PC. Leave it out of [sweep].")
         is_new_grid = self.sweep_type and wanted.keys() & {"start_hz", "stop_hz", "points"}
         commands = [f"{self.sweep_type} LIN"] if is_new_grid else []
         commands += [f"{self.settings[name]} {value:.12g}" for name, value in wanted.items()]
