@@ -96,3 +96,12 @@ def test_it_declines_with_the_reason(tmp_path, how, reason):
 def test_a_gate_that_cannot_work_is_an_error(clean, gate, told):
     with pytest.raises(bl.InputError, match=told):
         bl.analyze(clean, gate=gate)
+
+
+@pytest.mark.parametrize(("lobe_db", "is_accused"), [(-1, False), (-6, True)])
+def test_a_side_lobe_that_just_tops_the_beam_is_no_wrong_label(lobe_db, is_accused):
+    """P4 should point at 45°. It has a lobe there, and a higher one at 165°."""
+    angles = np.arange(0, 360, 2)
+    lobes = [level - 12 * (((angles - at + 180) % 360 - 180) / 45) ** 2 for at, level in ((45, lobe_db), (165, 0))]
+    cut = pd.DataFrame({"Azimuth (deg)": angles, "P4 (dB)": np.maximum(np.max(lobes, axis=0), -25)})
+    assert ("beam-misdirected" in codes(bl.analyze(cut, design="planar-2x2"))) == is_accused

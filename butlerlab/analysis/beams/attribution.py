@@ -8,9 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from butlerlab.analysis.beams.metrics import HALF_POWER_DB
 from butlerlab.analysis.beams.stages import Beam, covers_main_lobe
 from butlerlab.model.data import Finding
-from butlerlab.model.units import wrap_deg
+from butlerlab.model.units import db, wrap_deg
 
 _STEPS = ("ideal", "predicted", "synthesized", "measured")
 _CAUSES = {
@@ -65,6 +66,13 @@ def explain(table: pd.DataFrame, has_parallax: bool) -> list[Finding]:
     return findings
 
 
+def _has_twin(beam: Beam, ideal: Beam) -> bool:
+    """A second lobe within half power of the peak, where the beam should point. A room can tip which is the higher."""
+    level_db = db(beam.field)
+    there_db = np.interp(ideal.metrics["peak_deg"], beam.azimuth_deg, level_db, period=360) - np.nanmax(level_db)
+    return bool(beam.metrics["sidelobe_db"] > -HALF_POWER_DB and there_db > -HALF_POWER_DB)
+
+
 def check_directions(beams: Sequence[Beam]) -> list[Finding]:
     ideal = {beam.port: beam for beam in beams if beam.source == "ideal"}
     astray = []
@@ -72,7 +80,7 @@ def check_directions(beams: Sequence[Beam]) -> list[Finding]:
         if beam.source == "measured" and beam.port in ideal and covers_main_lobe(beam, ideal[beam.port]):
             peak_deg = beam.metrics["peak_deg"]
             off = {port: abs(float(wrap_deg(peak_deg - other.metrics["peak_deg"]))) for port, other in ideal.items()}
-            if off[beam.port] > ideal[beam.port].metrics["beamwidth_deg"] / 2:
+            if off[beam.port] > ideal[beam.port].metrics["beamwidth_deg"] / 2 and not _has_twin(beam, ideal[beam.port]):
                 astray.append(f"{beam.port} points at {peak_deg:.0f}°, nearest to {min(off, key=off.__getitem__)}")
-    advice = "Check the labels, and the turntable's sense and offset_deg in the bench file."
+    advice = "Check the labels and the table's zero; turntable.sense and offset_deg in the bench file may be wrong."
     return [Finding("beam-misdirected", f"{'; '.join(astray)}. {advice}", "fault")] if astray else []
