@@ -37,6 +37,11 @@ def db(values):
     return 20 * np.log10(np.abs(values))
 
 
+def step_deg(seed):
+    """Each step meets arrays on and off the axis."""
+    return STEPS_DEG[seed // 3 % 6]
+
+
 def room(seed):
     """One in ten is all but anechoic. The worst are like a real office: echoes of -10 dB, and a floor as strong."""
     rng = np.random.default_rng([seed, 13])
@@ -51,7 +56,7 @@ def room(seed):
         floor_db=-70 if is_anechoic else rng.uniform(-40, -10),
         axis_offset_mm=tuple(rng.normal(0, 40, 2)) if seed % 3 == 0 else None,
     )
-    chamber, angles = Chamber(simulation, design.positions_m, frequency_hz), np.arange(0.0, 360, STEPS_DEG[seed % 6])
+    chamber, angles = Chamber(simulation, design.positions_m, frequency_hz), np.arange(0.0, 360, step_deg(seed))
     radiation = scattering(design.positions_m, frequency_hz, True)[1]
     way = np.exp(-2j * np.pi * frequency_hz * simulation.range_m / 299792458)
     leak = 10 ** (rng.uniform(-30, 0) / 20) * np.exp(-2j * np.pi * frequency_hz * -4e-9) * (seed % 4 == 1)
@@ -76,7 +81,7 @@ def room(seed):
 
 def trial(seed):
     data, clean, truth = room(seed)
-    row = {"seed": seed, "step": STEPS_DEG[seed % 6]}
+    row = {"seed": seed, "step": step_deg(seed)}
     for way, gate in (("ungated", None), ("gated", "auto")):
         result, errors = run_analysis(data, Options(frequency=data.design.frequency, gate=gate)), []
         for port, expected in clean.items():
