@@ -234,7 +234,7 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
     checks = judge.table(limits, bounds, frequency_hz) if limits else pd.DataFrame(columns=verdict.COLUMNS)
     outcome, marginal = verdict.conclude(checks)
     if doubted := checks["limit"][checks["status"] == "doubted"].tolist():
-        causes = dict.fromkeys(n.code for n in notes if {*n.doubts} & {FIGURE_OF[limit] for limit in doubted})
+        causes = dict.fromkeys(f"`{n.code}`" for n in notes if {*n.doubts} & {FIGURE_OF[limit] for limit in doubted})
         message = (
             f"The figures meet {', '.join(doubted)}, but cannot pass while they are in doubt ({', '.join(causes)})."
         )

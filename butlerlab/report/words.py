@@ -66,7 +66,10 @@ def grouped(result: Analysis) -> dict[str, list[Finding]]:
 
 
 def for_customer(message: str) -> str:
-    """Without its folders, its keys, and the clauses that are about using this program."""
+    """Without its folders, its keys, and the clauses that are about using this program.
+
+    It works on the text, since old runs hold their warnings as text, and a `Finding.message` has its remedy in it.
+    """
     for key, figure in FIGURES.items():
         message = message.replace(key, figure.name.lower())
     message = re.sub(r" \([^()]*\)", lambda aside: "" if _TECHNICAL.search(aside[0]) else aside[0], message)
@@ -75,7 +78,7 @@ def for_customer(message: str) -> str:
         clauses = re.split(r"(?=[;:] |, (?:or|so|and|with|like) )", sentence)
         kept = next((place for place, own in enumerate(clauses) if _TECHNICAL.search(own)), len(clauses))
         if kept == len(clauses) or "".join(clauses[:kept]).count(" ") > 2:
-            sentences.append("".join(clauses[:kept]).rstrip(".") + ".")
+            sentences.append(re.sub(r"(?<![.?])$", ".", "".join(clauses[:kept])))
     return " ".join(sentences)
 
 

@@ -138,6 +138,8 @@ def test_in_a_browser(results, chamber, tmp_path):
     ("told", "plain"),
     [
         ("It fits after P1↔P4 (--map P1=P4,P4=P1). Check the cabling.", "It fits after P1↔P4. Check the cabling."),
+        ("Was one sweep saved twice?", "Was one sweep saved twice?"),
+        ("They cannot pass while they are in doubt (`no-thru`).", "They cannot pass while they are in doubt."),
         ("The run is not finished. `butlerlab resume` continues it.", "The run is not finished."),
         ("C:\\My lab\\unit 1\\a.csv gives no unit; state it with --columns 1=deg", "a.csv gives no unit."),
         ("/home/lab/x/cut.csv: two readings differ by 1.5 dB.", "cut.csv: two readings differ by 1.5 dB."),

@@ -90,8 +90,8 @@ def describe(name: str, alignment: Alignment) -> Finding:
     if alignment.is_mirrored or abs(turn_deg) > 135:
         axis = f"mirrored about {round(turn_deg / 2) % 180}°" if alignment.is_mirrored else f"turned by {turn_deg:.0f}°"
         message = (
-            f"The {name} are {axis}. Either the table turned the other way than turntable.sense says, "
-            "or turntable.offset_deg is wrong, or the labels are in the opposite order."
+            f"The {name} are {axis}. Either the table turned the other way than was stated, or its zero is wrong, "
+            "or the labels are in the opposite order. Check turntable.sense and turntable.offset_deg."
         )
         return Finding("wrong-sense" if alignment.is_mirrored else "wrong-zero", message, "fault", doubts=_doubts(name))
     message = (

@@ -52,7 +52,8 @@ def to_dbi(
         return float(db(4 * math.pi * chamber.range_m * frequency_hz / LIGHT_M_S)) - chamber.probe_gain_dbi
     notes.append(
         Finding(
-            "level-assumed", "Without --reference and --reference-gain, the patterns are taken to be in dBi already."
+            "level-assumed",
+            "The patterns are taken to be in dBi already. If they are not, give --reference and --reference-gain.",
         )
     )
     return 0.0
