@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import PurePath
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from butlerlab.analysis import recognition, verdict
+from butlerlab.analysis import verdict
 from butlerlab.analysis.beams import levels
 from butlerlab.analysis.beams.spheres import coverage_table, sphere_table
 from butlerlab.analysis.beams.stages import Beam, beam_table
 from butlerlab.analysis.beams.survey import cut_table, survey
 from butlerlab.analysis.correct import recordings
 from butlerlab.analysis.correct.conditions import Conditions, worst
-from butlerlab.analysis.correct.scans import located
+from butlerlab.analysis.correct.scans import CorrectedScan, located
+from butlerlab.analysis.frequency import choose_frequency, span_of, with_frequency
 from butlerlab.analysis.holding import band_in_use, hold
 from butlerlab.analysis.looking import look, maps_of, overlaid
 from butlerlab.analysis.matrix import bands
@@ -36,62 +37,7 @@ from butlerlab.model.design import Design
 from butlerlab.model.errors import InputError
 from butlerlab.model.limits import BEAM_LIMITS, FIGURE_OF
 from butlerlab.model.sphere import AZIMUTH
-from butlerlab.model.units import UNKNOWN, Floats, db, format_frequency
-
-R = TypeVar("R", bound=Recording)
-
-
-def _axes(data: Dataset) -> list[Floats]:
-    axes = [connection.sweep.frequency_hz for paths in data.paths for connection in paths.connections]
-    for scan in filter(None, (data.beams, data.elements)):
-        axes += [pattern.frequency_hz for pattern in scan.patterns.values()] + [t.frequency_hz for t in scan.tracks]
-        axes += [sphere.frequency_hz for sphere in scan.spheres.values()]
-    return [axis for axis in axes if not np.isnan(axis[0])]
-
-
-def _span(data: Dataset) -> tuple[float, float] | None:
-    """The frequencies that all the data covers. None if it states none."""
-    if not (axes := _axes(data)):
-        return None
-    low_hz, high_hz = max(axis[0] for axis in axes), min(axis[-1] for axis in axes)
-    if low_hz > high_hz * (1 + 1e-9):
-        raise InputError("these files have no frequency in common. Analyse them one by one.")
-    return float(low_hz), float(max(low_hz, high_hz))
-
-
-def _choose_frequency(data: Dataset, options: Options, design: Design) -> float | None:
-    """The one asked for, else the data's only one, else the design's or the unit's. None if nothing says."""
-    if not (span := _span(data)):
-        return options.frequency_hz
-    low_hz, high_hz = span
-    chosen_hz = options.frequency_hz or (low_hz if math.isclose(low_hz, high_hz, rel_tol=1e-9) else None)
-    if chosen_hz is None and data.design.has_default_centre and options.centre_hz is None:
-        swept = [paths for paths in data.paths if not any(np.isnan(c.sweep.frequency_hz[0]) for c in paths.connections)]
-        matrix = None if recognition.is_narrow(*span) else assemble(design, swept, data.uncertainty, [])
-        chosen_hz = recognition.working_frequency_hz(design, matrix, low_hz, high_hz)
-    chosen_hz = design.frequency if chosen_hz is None else chosen_hz
-    if not low_hz * (1 - 1e-9) <= chosen_hz <= high_hz * (1 + 1e-9) or not chosen_hz:
-        covered = " to ".join(map(format_frequency, dict.fromkeys(span)))
-        whose = "" if options.frequency_hz else f", the frequency of design {design.name},"
-        raise InputError(
-            f"{format_frequency(chosen_hz)}{whose} is outside the data ({covered}). Choose a --freq inside it."
-        )
-    return float(chosen_hz)
-
-
-def _dated(recording: R, frequency_hz: float) -> R:
-    """With the frequency of the analysis, where it states none."""
-    changes: dict[str, Any] = {}
-
-    def dated(item: Any) -> Any:
-        return replace(item, frequency_hz=np.array([frequency_hz])) if np.isnan(item.frequency_hz[0]) else item
-
-    if isinstance(recording, PathSet):
-        changes["connections"] = tuple(replace(c, sweep=dated(c.sweep)) for c in recording.connections)
-    elif isinstance(recording, Scan):
-        changes["patterns"] = {label: dated(pattern) for label, pattern in recording.patterns.items()}
-        changes["spheres"] = {label: dated(sphere) for label, sphere in recording.spheres.items()}
-    return replace(recording, **changes)
+from butlerlab.model.units import UNKNOWN, db
 
 
 def _assemble(
@@ -132,7 +78,7 @@ def _offset_db(
         return math.nan
     substitution = None
     if data.reference and data.reference.connections and data.reference_gain:
-        substitution = levels.Substitution(_dated(data.reference, frequency_hz), *data.reference_gain)
+        substitution = levels.Substitution(with_frequency(data.reference, frequency_hz), *data.reference_gain)
     elif data.reference or data.reference_gain:
         raise InputError(
             "gain by substitution needs both the reference antenna's sweep and its --reference-gain table."
@@ -176,14 +122,45 @@ def _bounds(data: Dataset) -> dict[str, float]:
     return {name: bound for name, bound in bounds.items() if (data.beams if name in BEAM_LIMITS else data.paths)}
 
 
+def _why_unsettled(checks: pd.DataFrame, notes: Sequence[Finding], budget: Budget | None) -> list[Finding]:
+    """`budget` is given if the verdict is marginal."""
+    found = []
+    if doubted := checks["limit"][checks["status"] == "doubted"].tolist():
+        causes = dict.fromkeys(f"`{n.code}`" for n in notes if {*n.doubts} & {FIGURE_OF[limit] for limit in doubted})
+        message = (
+            f"The figures meet {', '.join(doubted)}, but cannot pass while they are in doubt ({', '.join(causes)})."
+        )
+        found.append(Finding("data-in-doubt", message, "fault"))
+    if budget and any(FIGURE_OF[limit] != "beams" for limit in checks["limit"][checks["marginal"]]):
+        found.append(Finding("marginal", f"The measurement cannot settle the verdict. {budget.advice()}"))
+    return found
+
+
+def _processing(
+    options: Options, everything: Sequence[Recording], benches: Sequence[Conditions], scans: Mapping[str, CorrectedScan]
+) -> dict[str, Any]:
+    """What was done to the data."""
+    return {
+        "map": dict(options.mapping),
+        "thru": any(recording.thru and not recording.calibration for recording in everything),
+        "calibration": next((r.calibration.name for r in everything if r.calibration), None),
+        "correction": worst(benches).correction if benches else None,
+        "idle_removed": any(bench.is_idle_removed for bench in benches),
+        "gates_ns": {kind: [s.gate.start_s * 1e9, s.gate.stop_s * 1e9] for kind, s in scans.items() if s.gate},
+        "axis_offset_mm": {kind: (1000 * s.centre.place_m).tolist() for kind, s in scans.items() if s.centre},
+        "levels": options.levels,
+        "conjugate": options.conjugate,
+    }
+
+
 def run_analysis(data: Dataset, options: Options) -> Analysis:
     notes = list(data.notes)
     labelled = data.design.moved(options.centre_hz).relabelled(options.mapping)
     corrected = recordings.corrected(data, labelled, notes)
     data = corrected.data
-    stated_hz = _choose_frequency(data, options, labelled)
+    stated_hz = choose_frequency(data, options, labelled)
     frequency_hz = stated_hz or labelled.frequency
-    sets = [_dated(paths, frequency_hz) for paths in data.paths]
+    sets = [with_frequency(paths, frequency_hz) for paths in data.paths]
     limits, budget = data.limits, None
     judged_hz = (limits.band or [limits.frequency or frequency_hz]) if limits else []
     matrix = _assemble(data, labelled, sets, options, notes, [frequency_hz, *judged_hz])
@@ -192,8 +169,10 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
         matrix = with_bench(labelled, matrix, bench)
         budget = Budget(labelled, matrix, bench, frequency_hz, any(paths.switched for paths in sets))
         notes += check_passive(labelled, matrix, *band_in_use(limits, frequency_hz))
-    scanned = {kind: _dated(scan, frequency_hz) for kind in ("beams", "elements") if (scan := getattr(data, kind))}
-    span_hz, to_diagnose = _span(data) or (frequency_hz, frequency_hz), None if corrected.has_failed else matrix
+    scanned = {
+        kind: with_frequency(scan, frequency_hz) for kind in ("beams", "elements") if (scan := getattr(data, kind))
+    }
+    span_hz, to_diagnose = span_of(data) or (frequency_hz, frequency_hz), None if corrected.has_failed else matrix
     known = labelled if data.is_design_named else None
     if to_diagnose and not known and any(_has_other_planes(scan) for scan in scanned.values()):
         by_paths = hold(data, options, sets, to_diagnose, None, frequency_hz, span_hz)
@@ -216,7 +195,7 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
     surveyed = survey(data, now, matrix, scans, options, notes)
     beams, elements = surveyed.beams, surveyed.elements
     if data.overlay:
-        beams = beams + overlaid(_dated(data.overlay, frequency_hz), looked, [*beams, *elements], design, notes)
+        beams = beams + overlaid(with_frequency(data.overlay, frequency_hz), looked, [*beams, *elements], design, notes)
     offset_db = _offset_db(data, [*beams, *elements], frequency_hz, options, notes)
     if not math.isnan(offset_db):
         beams = levels.at_level(beams, options.levels, offset_db, design, now if matrix else None)
@@ -233,14 +212,7 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
     judge = verdict.Judge(design, matrix, scans.get("beams"), beams, doubts, bool(limits and limits.guard_band))
     checks = judge.table(limits, bounds, frequency_hz) if limits else pd.DataFrame(columns=verdict.COLUMNS)
     outcome, marginal = verdict.conclude(checks)
-    if doubted := checks["limit"][checks["status"] == "doubted"].tolist():
-        causes = dict.fromkeys(f"`{n.code}`" for n in notes if {*n.doubts} & {FIGURE_OF[limit] for limit in doubted})
-        message = (
-            f"The figures meet {', '.join(doubted)}, but cannot pass while they are in doubt ({', '.join(causes)})."
-        )
-        notes.append(Finding("data-in-doubt", message, "fault"))
-    if marginal and budget and any(FIGURE_OF[limit] != "beams" for limit in checks["limit"][checks["marginal"]]):
-        notes.append(Finding("marginal", f"The measurement cannot settle the verdict. {budget.advice()}"))
+    notes += _why_unsettled(checks, notes, budget if marginal else None)
 
     labels, match_db = now.return_loss_db(certain=False)
     return_loss = pd.DataFrame(
@@ -261,6 +233,11 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
         widths = bands.bandwidths(band, bounds, [frequency_hz, holding.centre_hz, best_hz])
     else:
         paths, steps, widths = paths.iloc[:0], steps.iloc[:0], pd.DataFrame(columns=bands.COLUMNS)
+    of_unit = {
+        "design_centre_hz": design.frequency if holding.name else None,
+        "velocity_factor": cable_velocity_factor(design, options.velocity_factor),
+        "connector_deg": data.uncertainty.connector_deg,
+    }
     at_all_frequencies = None
     if matrix and matrix.is_thinned:
         at_all_frequencies = partial(_unthinned, data, labelled, design, sets, options, worst(corrected.conditions))
@@ -289,20 +266,7 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
         remedies=budget.remedies if budget else pd.DataFrame(columns=REMEDY_COLUMNS),
         limits=checks,
         findings=tuple(sorted(dict.fromkeys(notes), key=lambda note: order.index(note.severity))),
-        processing={
-            "map": dict(options.mapping),
-            "thru": any(recording.thru and not recording.calibration for recording in everything),
-            "calibration": next((r.calibration.name for r in everything if r.calibration), None),
-            "correction": worst(corrected.conditions).correction if corrected.conditions else None,
-            "idle_removed": any(conditions.is_idle_removed for conditions in corrected.conditions),
-            "gates_ns": {kind: [s.gate.start_s * 1e9, s.gate.stop_s * 1e9] for kind, s in scans.items() if s.gate},
-            "axis_offset_mm": {kind: (1000 * s.centre.place_m).tolist() for kind, s in scans.items() if s.centre},
-            "levels": options.levels,
-            "conjugate": options.conjugate,
-            "design_centre_hz": design.frequency if holding.name else None,
-            "velocity_factor": cable_velocity_factor(design, options.velocity_factor),
-            "connector_deg": data.uncertainty.connector_deg,
-        },
+        processing=_processing(options, everything, corrected.conditions, scans) | of_unit,
         assignment=dict(data.assignment),
         sources=tuple(data.sources),
         cuts=cut_table([*beams, *elements], is_relative=options.levels == "relative", is_filled=False),

@@ -198,3 +198,20 @@ def test_a_run_from_the_future_or_with_a_broken_manifest_is_refused(tmp_path):
         (run / "manifest.json").write_text(spoilt)
         with pytest.raises(bl.InputError, match=told):
             bl.analyze(run)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "is_damaged"),
+    [
+        ('"leads": ["in1", "out2"]', '"leads": 7', True),
+        ('"event": "start"', '"event": "lunch"', False),
+        ('"done": 2', '"done": 2, "humidity": 40', False),
+    ],
+)
+def test_a_journal_line_of_the_wrong_type_is_left_out_and_an_unknown_one_does_no_harm(tmp_path, old, new, is_damaged):
+    journal = shutil.copytree(ROOT / "tests" / "runs" / "format-1" / "paths", tmp_path / "run") / "journal.jsonl"
+    text = journal.read_text()
+    assert old in text
+    journal.write_text(text.replace(old, new))
+    result = bl.analyze(journal.parent)
+    assert ("run-damaged" in codes(result), result.paths["gain_db"].count()) == (is_damaged, 15 if is_damaged else 16)
