@@ -173,6 +173,8 @@ def inspection(result: Inspection) -> None:
     ]
     if math.isnan(result.frequency_hz):
         say(f"{kind}, at no stated frequency.")
+    elif result.points == 1:
+        say(f"{kind}, at {format_frequency(result.frequency_hz)} alone.")
     else:
         low, high = map(format_frequency, result.band_hz)
         say(

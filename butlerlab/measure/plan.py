@@ -191,6 +191,11 @@ class Plan:
     def wirings(self) -> list[Wiring]:
         return [wiring for wiring, _ in itertools.groupby(setup[0].wiring for setup in self.setups)]
 
+    def connection_number(self, setup: Sequence[Step]) -> int:
+        """Its place among the `wirings`, from 1. The same wiring may come twice."""
+        place = next(place for place, own in enumerate(self.setups) if own[0].key == setup[0].key)
+        return len(list(itertools.groupby(own[0].wiring for own in self.setups[: place + 1])))
+
     def laps(self, wiring: Wiring) -> list[list[Step]]:
         return [setup for setup in self.setups if setup[0].wiring == wiring]
 

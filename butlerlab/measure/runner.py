@@ -253,7 +253,7 @@ def _take_all(session: Session, stepper: Stepper) -> bool:
     while index < len(todo):
         setup = todo[index]
         choices = ("ok", "skip", "redo") if index and not turning else ("ok", "skip")
-        count = f"[{plan.wirings.index(setup[0].wiring) + 1}/{len(plan.wirings)}] "
+        count = f"[{plan.connection_number(setup)}/{len(plan.wirings)}] "
         answer = "skip" if setup[0].wiring in skipped else session.wire(setup[0].wiring, choices, count)
         if answer == "skip" and turning:
             skipped.add(setup[0].wiring)

@@ -148,3 +148,10 @@ def test_the_bare_end_of_another_lead_is_not_kept_as_the_open_when_a_switch_weld
         mended, sound = bl.resume(tmp_path / "cal", **QUIET), calibrate("sound")
         bl.measure_paths(sim.bench, tmp_path / "paths", cal=sound, **QUIET)
     assert np.allclose(corrected(mended), corrected(sound), equal_nan=True)
+
+
+def test_the_prompts_count_on_when_a_standard_comes_again(tmp_path):
+    texts = []
+    with simulated(vna="litevna", switch="none", **REAL) as sim:
+        bl.measure_cal(sim.bench, tmp_path / "cal", operator=lambda prompt: texts.append(prompt.text) or "ok", **QUIET)
+    assert [text.split()[0] for text in texts] == [f"[{number}/6]" for number in range(1, 7)]
