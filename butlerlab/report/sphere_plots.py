@@ -64,6 +64,8 @@ def plot_coverage(result: Analysis, ax: Axes | None = None, *, source: str | Non
     source = source or best_source(result)
     beams = beams_together(result._detail.maps, source)
     require(beams, "set of beams over the sphere")
+    is_comparable = all(scan.comparable for scan in result._detail.scans.values())
+    require(is_comparable or source == "ideal", "thru by which the beams' levels could be compared")
     sphere, levels_db, drawn = beams[0].sphere, np.array([one.level_db for one in beams]), axes(ax)
     best_db = levels_db.max(axis=0) - np.nanmax(levels_db)
     best = np.where(np.isnan(best_db), np.nan, np.nan_to_num(levels_db.round(6), nan=-np.inf).argmax(axis=0))

@@ -171,3 +171,11 @@ def test_a_switch_that_welds_at_the_end_of_a_ring_leaves_no_wrong_sweep(tmp_path
         with pytest.raises(bl.InstrumentError, match="stuck"):
             bl.measure_pattern(sim.bench, tmp_path / "run", **how, **QUIET)
     assert len(Journal(tmp_path / "run").update().sweeps) <= welded_at[0] + 2  # the next way was already set
+
+
+def test_beams_behind_a_switch_with_no_thru_are_not_held_against_each_other(tmp_path):
+    with simulated(elevation="shared", points=3) as sim:
+        how = {"step_deg": 90, "elevation": "-60:60:60", "ports": "P1,P2"}
+        run = bl.measure_pattern(sim.bench, tmp_path / "run", **how, **QUIET)
+    with pytest.raises(bl.InputError, match="no thru"):
+        bl.plot_coverage(run.analysis)
