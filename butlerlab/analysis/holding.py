@@ -37,6 +37,8 @@ class Holding:
     """Only if the data fits the design as it is labelled."""
     centre_hz: float = math.nan
     is_shifted: bool = False
+    excused: Finding | None = None
+    """A shift of the centre that may be meant. It is a mere note, unless the unit fails."""
 
 
 class _Holder:
@@ -174,6 +176,8 @@ class _Holder:
             is_fault = is_asked or (is_fault and self._data.is_design_named)
             is_fault = is_fault and all(differ(centre_hz, hz) for hz in excuses_hz)
         holding.findings.append(advice.centre_shift(diagnosis, nominal_hz, is_fault))
+        if not is_fault:
+            holding.excused = holding.findings[-1]
 
 
 def band_in_use(limits: Limits | None, frequency_hz: float) -> tuple[float, float]:

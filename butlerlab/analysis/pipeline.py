@@ -212,6 +212,8 @@ def run_analysis(data: Dataset, options: Options) -> Analysis:
     judge = verdict.Judge(design, matrix, scans.get("beams"), beams, doubts, bool(limits and limits.guard_band))
     checks = judge.table(limits, bounds, frequency_hz) if limits else pd.DataFrame(columns=verdict.COLUMNS)
     outcome, marginal = verdict.conclude(checks)
+    if outcome == "fail":
+        notes = [replace(note, severity="warning") if note is holding.excused else note for note in notes]
     notes += _why_unsettled(checks, notes, budget if marginal else None)
 
     labels, match_db = now.return_loss_db(certain=False)

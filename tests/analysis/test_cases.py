@@ -136,3 +136,9 @@ def test_the_command_takes_centre_and_spacing():
     assert "design-moved" not in {f["code"] for f in result["findings"]}
     lot = json.loads(cli("compare", *[PHYSICS / "sound_fr4_2g45.s8p"] * 2, *options).stdout)
     assert [(unit["design"], unit["frequency_hz"]) for unit in lot["units"]] == [("linear-4", 2.45e9)] * 2
+
+
+@pytest.mark.parametrize(("bound_deg", "verdict", "severity"), [(6, "fail", "warning"), (30, "pass", "info")])
+def test_a_centre_that_nobody_stated_is_offered_as_the_reason_only_if_the_unit_fails(bound_deg, verdict, severity):
+    result = bl.analyze(PHYSICS / "laminate.s8p", limits=bl.Limits.from_dict({"max_phase_error_deg": bound_deg}))
+    assert result.verdict == verdict and "centre-shift" in codes(result, severity)
