@@ -208,8 +208,6 @@ def lot_report(lot: Comparison) -> str:
         "Design": ", ".join(read["design"].dropna().unique()) or "none",
         "Frequency": ", ".join(map(format_frequency, read["frequency_hz"].dropna().unique())) or _UNKNOWN,
     }
-    faults = _plainly([own for own in findings if own.severity == "fault"])
-    others = _plainly([own for own in findings if own.severity != "fault"])
     return _page(
         lot.simulated,
         title=f"Test report: a lot of {len(lot.units)} units",
@@ -219,9 +217,7 @@ def lot_report(lot: Comparison) -> str:
         opening=_filled(
             lot, [Section("Limits", [lot_tables.capability(lot)]), Section("Units", [lot_tables.units(lot)])]
         ),
-        findings={
-            name: own for name, own in (("What is off, or could be better", faults), ("To bear in mind", others)) if own
-        },
+        findings={heading: _plainly(own) for heading, own in lot_tables.grouped(lot).items()},
         sections=_filled(lot, sections),
         appendix=_filled(lot, [Section("Not read", [lot_tables.unread(lot)]), _in_full(findings)], is_plain=False),
     )

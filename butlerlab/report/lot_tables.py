@@ -6,6 +6,7 @@ import pandas as pd
 
 from butlerlab.analysis.lot import Comparison
 from butlerlab.model.data import Finding
+from butlerlab.model.units import format_frequency
 from butlerlab.report import words
 from butlerlab.report.tables import TextTable, number
 from butlerlab.report.words import FIGURES
@@ -33,6 +34,18 @@ def findings(lot: Comparison) -> list[Finding]:
     return [Finding(f.code, f"{names[f.unit]}: {f.message}", f.severity) for f in lot.findings.itertuples()]
 
 
+def grouped(lot: Comparison) -> dict[str, list[Finding]]:
+    """By their heading. A fault of a unit that meets its limits is no reason against it."""
+    passing = {*lot.units["unit"][lot.units["verdict"] == "pass"]}
+    groups: dict[str, list[Finding]] = {"What is off": [], "Could be better": [], "To bear in mind": []}
+    for unit, finding in zip(lot.findings["unit"], findings(lot), strict=True):
+        if finding.severity != "fault":
+            groups["To bear in mind"].append(finding)
+        else:
+            groups["Could be better" if unit in passing else "What is off"].append(finding)
+    return {heading: own for heading, own in groups.items() if own}
+
+
 def verdict(lot: Comparison) -> str:
     count = len(lot.units)
     if lot.yield_fraction is None:
@@ -47,7 +60,9 @@ def units(lot: Comparison) -> TextTable:
         figures = [number(unit.max_error_deg, 1), number(unit.rms_fitted_error_deg), number(unit.excess_loss_db)]
         rows.append([names[unit.unit], *(outcome if is_judged else []), *figures])
     header = ["Unit", "Verdict", "Limits not met"] if is_judged else ["Unit"]
-    return TextTable("Units", [*header, "Max error (°)", "RMS error (°)", "Excess loss (dB)"], rows, len(header))
+    at = " or ".join(map(format_frequency, lot.units["frequency_hz"].dropna().unique()))
+    figures_are = ["Max error (°)", "RMS error (°)", "Excess loss (dB)"]
+    return TextTable("Units", [*header, *figures_are], rows, len(header), f"The figures are at {at}." if at else "")
 
 
 def unread(lot: Comparison) -> TextTable:

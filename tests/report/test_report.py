@@ -10,11 +10,12 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 
 import butlerlab as bl
+from butlerlab.report import lot_tables
 from butlerlab.report.circuit import drawing_of
 from butlerlab.report.html import unit_sections
 from butlerlab.report.style import draw
 from butlerlab.report.words import for_customer
-from tests.support import SAMPLES, SWAP, TABLE4, interrupt_after, simulated, unit_network
+from tests.support import CASES, SAMPLES, SWAP, TABLE4, interrupt_after, simulated, unit_network
 
 SCRIPT = "<script>window.ran = 1</script>"
 
@@ -162,3 +163,10 @@ def test_every_part_and_label_is_drawn_once_and_none_overlaps(name):
     assert [box.name for box in boxes if box.is_suspect] == ["H1"]
     for _, column in itertools.groupby(sorted(boxes, key=lambda box: (box.x, box.y)), key=lambda box: box.x):
         assert all(above.y + above.height < below.y for above, below in itertools.pairwise(column))
+
+
+def test_a_lot_keeps_what_fails_apart_from_what_could_be_better():
+    boards = [CASES / "physics" / f"{name}.s8p" for name in ("shifter", "crossover")]
+    groups = lot_tables.grouped(bl.compare(*boards, limits=CASES / "physics" / "limits.toml"))
+    units = {heading: [own.message.split(".")[0] for own in found] for heading, found in groups.items()}
+    assert units == {"What is off": ["shifter"], "Could be better": ["crossover"]}
