@@ -175,7 +175,9 @@ def test_a_switch_that_welds_at_the_end_of_a_ring_leaves_no_wrong_sweep(tmp_path
 
 def test_beams_behind_a_switch_with_no_thru_are_not_held_against_each_other(tmp_path):
     with simulated(elevation="shared", points=3) as sim:
-        how = {"step_deg": 90, "elevation": "-60:60:60", "ports": "P1,P2"}
+        how = {"step_deg": 45, "elevation": "-60:60:60", "ports": "P1,P2"}
         run = bl.measure_pattern(sim.bench, tmp_path / "run", **how, **QUIET)
     with pytest.raises(bl.InputError, match="no thru"):
         bl.plot_coverage(run.analysis)
+    assert run.analysis.coverage.empty
+    assert bl.plot_coverage(run.analysis, source="ideal").images
