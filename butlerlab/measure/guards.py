@@ -14,6 +14,8 @@ from butlerlab.model.units import Complexes, Floats, db, rms
 _SAME = 0.003
 """Two sweeps of an untouched path agree this well (-50 dB); a connector that was moved changes more."""
 _SAME_PER_DEG = 0.05
+_NOISE_MARGIN = 10.0
+"""The noise power of n values is known to about 2 / sqrt(n) of itself, and this is five times that."""
 _OPEN_DB = {"paths": -70.0, "thru": -70.0, "cal": -70.0}
 
 
@@ -62,7 +64,9 @@ def transmissions(s: Complexes) -> Complexes:
 
 def compare(frequency_hz: Floats, before: Complexes, now: Complexes, least: float = 0.0) -> tuple[float, complex]:
     """How much of a sweep, shaped (frequency, trace), has changed beyond noise, in dB; and the log of their ratio."""
-    changed = float(rms(now - before)) ** 2 - 3 * _noise(frequency_hz, now) ** 2
+    # The noise is that of the difference, because a room's clutter looks like noise in either sweep alone.
+    noise_power = _noise(frequency_hz, now - before) ** 2 * (1 + _NOISE_MARGIN / math.sqrt(now.size))
+    changed = float(rms(now - before)) ** 2 - noise_power
     ratio = np.vdot(before, now) / max(float(np.vdot(before, before).real), 1e-300)
     return float(db(math.sqrt(max(changed, 0)) / max(float(rms(before)), least, 1e-150))), complex(
         np.log(ratio or 1e-20)
