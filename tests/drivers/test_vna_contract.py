@@ -168,6 +168,19 @@ def test_a_vna_left_in_cw_mode_is_refused_with_the_reason(name):
     assert not check.ok and "sweep type is CW" in check.remedy
 
 
+@pytest.mark.parametrize("rig", ["pna", "pna-old", "rohde", "zva"], indirect=True)
+@pytest.mark.parametrize("traces", [{}, {"Mine": (1, 1)}, {"butlerlab_S21": (2, 1)}])
+def test_a_vna_with_no_trace_selected_is_measured_on(rig, traces):
+    """A program that is killed while it sets its traces up leaves it so."""
+    sim, vna, server = rig
+    server.device.traces, server.device.selected = dict(traces), ""
+    assert vna.state().correction == "on"
+    assert server.device.traces.keys() - {"butlerlab_S21"} == traces.keys() - {"butlerlab_S21"}
+    assert len(server.device.traces) <= len(traces)
+    vna.configure(SWEEP, sim.terms)
+    assert np.allclose(swept(vna), expected(sim), atol=2e-6)
+
+
 def test_rohde_averages_noise_away_instead_of_its_magnitude():
     with simulated(vna="rohde", switch="none", noise=True) as sim, opened(sim.bench) as instruments:
         sim.world.connect({"port1": "P1"})

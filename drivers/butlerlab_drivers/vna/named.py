@@ -23,8 +23,11 @@ class NamedTraceVna(ScpiVna):
         fields = self._scpi.query(self.catalogue_query).strip("'\"").split(",")
         return fields[0::2] if len(fields) > 1 else []
 
+    def _selected(self) -> str:
+        return self._scpi.query("CALC1:PAR:SEL?").strip("'\"") if self._trace_names() else ""
+
     def _trace_restore(self) -> list[str]:
-        name = self._scpi.query("CALC1:PAR:SEL?").strip("'\"") if self._trace_names() else ""
+        name = self._selected()
         quoted = name.replace("'", "''")
         return [f"CALC1:PAR:SEL '{quoted}'"] if name and not name.startswith(_PREFIX) else []
 

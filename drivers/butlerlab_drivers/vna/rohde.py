@@ -28,6 +28,15 @@ class RohdeSchwarz(NamedTraceVna):
     define_command = "CALC1:PAR:SDEF"
     channels_query, channel_fields = "CONF:CHAN:CAT?", 2
 
+    def state(self) -> SweepState:
+        """The axis and the correction are those of the selected trace. If there is none, one of ours stands in."""
+        if self._terms or self._selected():
+            return super().state()
+        self._scpi.send(*self._define_traces([(2, 1)]))
+        state = super().state()
+        self._scpi.send(*self._define_traces([]))
+        return state
+
     def _limits(self) -> tuple[int, float | None, float | None]:
         ports, low, high = map(self._scpi.query, ("INST:PORT:COUN?", "SYST:FREQ? MIN", "SYST:FREQ? MAX"))
         return int(number(ports)), number(low), number(high)
